@@ -16,12 +16,19 @@ setup(
     packages=find_packages(include=["sage_bellsos*"]),
     python_requires=">=3.10",
     # Sage is not listed: it is either there already, or comes with the passagemath extra.
-    install_requires=["numpy>=1.22", "scipy>=1.9", "cvxpy>=1.4", "clarabel", "threadpoolctl"],
+    install_requires=[
+        "numpy>=1.22",
+        "scipy>=1.9",
+        "cvxpy>=1.4",
+        "clarabel",
+        "threadpoolctl",
+        "PyYAML>=5.1",
+    ],
     extras_require={
         "passagemath": ["passagemath-standard>=10.8,<10.9"],
         "dask": ["dask[distributed]"],
-        "test": ["pytest", "dask[distributed]"],
-        "lint": ["ruff~=0.17.0", "mypy~=2.5.0", "import-linter~=2.18"],
+        "test": ["pytest", "dask[distributed]", "qutip", "qiskit", "pandas"],
+        "lint": ["ruff~=0.17.0", "mypy~=2.5.0", "import-linter~=2.18", "types-PyYAML"],
         "doc": ["sphinx", "furo"],
         "notebook": ["jupytext", "notebook"],
     },

@@ -212,9 +212,11 @@ class BellAlgebra(CombinatorialFreeModule):
         except (CoercionException, TypeError):
             return self.change_ring(SCALARS)
 
-    def _element_constructor_(self, x: Any = 0) -> BellPolynomial:
+    def _element_constructor_(self, x: Any = 0, projectors: bool = False) -> BellPolynomial:
+        if projectors and not isinstance(x, str):
+            raise TypeError("projectors=True says how text is read, but this is not text")
         if isinstance(x, str):
-            return self._narrowed(parse(self.change_ring(SCALARS), x))
+            return self._narrowed(parse(self.change_ring(SCALARS), x, projectors))
         if isinstance(x, BellPolynomial):
             require_scenario(self.scenario, x)
             terms = x.monomial_coefficients(copy=False)

@@ -150,7 +150,7 @@ class _Parser:
         return value
 
 
-def parse(algebra: Any, text: str) -> Any:
+def parse(algebra: Any, text: str, projectors: bool = False) -> Any:
     """Read text as an element of a Bell algebra over the exact scalars. Decimals are exact."""
     check_size("terms", len(text) // 10, "a tenth of the length of the text")
     parser = _Parser(algebra, text)
