@@ -14,7 +14,6 @@ except ModuleNotFoundError as error:
 
 from . import plotting
 from .algebra.bell_algebra import BellAlgebra
-from .algebra.table_files import read_table
 from .bounds import geometry
 from .bounds.local import local_bound
 from .bounds.no_signalling import no_signalling_bound
@@ -25,6 +24,8 @@ from .design.tailor import tailor
 from .design.variational import VariationalProblem
 from .errors import CertificateNotFound, SolverError, TooLarge
 from .exact.rationalize import rationalize
+from .formats.faacets import read_inequality
+from .formats.table_files import read_table
 from .parallel import scan
 from .proofs.certificate import Certificate
 from .proofs.certify import certify
@@ -58,6 +59,7 @@ __all__ = [
     "npa_bound",
     "plotting",
     "rationalize",
+    "read_inequality",
     "read_table",
     "scan",
     "seesaw",

@@ -1,3 +1,4 @@
+import math
 import random
 
 import pytest
@@ -44,7 +45,7 @@ def test_tolerance_and_edge_cases():
     assert AA(8).sqrt() < certify(CHSH, 1, tolerance=1e-9).bound() < 8**0.5 + 3e-9
     assert 0 <= certify(R("A0 B0 - 1"), 1).bound() < 1e-7 and certify(R(5), 1).bound() == 5
     for S, message in [
-        (0.9 * CHSH, "float"),
+        (math.cos(0.3) * CHSH, "float"),
         (var("b") * CHSH, "depend on b"),
         (R("A0 A1"), "not Hermitian"),
     ]:

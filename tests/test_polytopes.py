@@ -85,7 +85,7 @@ def test_no_signalling_bound_sees_past_floats(R, tiny):
 def test_bad_input(R):
     for S, message in [
         (R("I A0"), "not Hermitian.*A0"),
-        (0.9 * R("A0"), "float"),
+        (np.cos(0.3) * R("A0"), "float"),
         (var("b") * R("A0"), "subs"),
         (R("A0 A1 + A1 A0"), "two settings"),
     ]:

@@ -120,7 +120,7 @@ def test_formalize_says_when_it_cannot():
     [
         ([1, 0, 0], ZX, r"3 entries.*dimensions \[2, 2\]"),
         ([0] * 4, ZX, "state is zero"),
-        ([0.7071, 0, 0, 1], ZX, "entry 0 of the state is the float.*rationalize"),
+        ([np.cos(0.3), 0, 0, 1], ZX, "entry 0 of the state is the float.*rationalize"),
         ([1, "x", 0, 1], ZX, "entry 1 of the state"),
         ([1] * 4, [Z, 2 * X], "party 1, setting 1 is not a projective measurement.*square"),
         ([1] * 4, [matrix([[1, 1], [0, -1]])], "party 1, setting 0 .*neither"),
@@ -130,7 +130,7 @@ def test_formalize_says_when_it_cannot():
         ([1] * 4, [Z, identity_matrix(3)], "party 1, setting 1 has dimension 3"),
         (
             [1] * 4,
-            [np.array([[0.6, 0.8], [0.8, -0.6]])],
+            [xz(np.e)],
             r"entry \(0, 0\) of party 1, setting 0 is the float",
         ),
         ([1] * 4, Z, "party 1 needs a list"),
@@ -145,5 +145,5 @@ def test_bad_input(state, second, message):
 def test_other_bad_input():
     with pytest.raises(ValueError, match="scenarios differ"):
         Realization([1] * 4, [ZX, ZX]).value(BellAlgebra(2, 3, 2).gen(0))
-    with pytest.raises(ValueError, match="float"):
-        xz(0.3)
+    with pytest.raises(ValueError, match="must be real"):
+        xz(0.3j)

@@ -117,7 +117,7 @@ def test_other_functions_are_refused(formula):
 
 def test_floats():
     assert exact(0.5, "x") == q("1/2") and exact(np.float32(-1.0), "x") == -1
-    for value in (0.1, 2**-0.5, 0.3 * sqrt(2), 0.5 + 1e-16j):
+    for value in (np.cos(0.3), np.e * sqrt(2), 0.5 + 1j * np.pi):
         with pytest.raises(ValueError, match="here is the float .*rationalize"):
             exact(value, "here")
     with pytest.raises(ValueError, match="finite"):

@@ -49,7 +49,7 @@ def test_bad_input():
     with pytest.raises(ValueError, match="scenarios differ"):
         SumOfSquares([A1, BellAlgebra(3, 2, 2).gen(0)])
     with pytest.raises(ValueError, match="float"):
-        SumOfSquares([0.7 * A1])
+        SumOfSquares([cos(0.3) * A1])
     with pytest.raises(ValueError, match="theta does not occur"):
         SumOfSquares([b * A1]).solve([theta])
 

@@ -1,163 +1,213 @@
-"""A recursive-descent parser for Bell expressions as people write them."""
+"""Bell expressions as papers write them: operators, correlators and probabilities."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from fractions import Fraction
-from typing import Any
+from math import prod
+from typing import TYPE_CHECKING, NamedTuple
 
-from sage.functions.log import exp
-from sage.functions.trig import cos, sin, tan
-from sage.rings.rational_field import QQ
-from sage.symbolic.constants import pi
-from sage.symbolic.ring import SR
-
-from ..exact.reading import to_scalar
-from ..exact.scalar import root_of_unity
+from ..exact.formulas import Parser, check_length
+from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
+from .scenario import party_name
 
-DEEPEST, LARGEST_POWER, LONGEST_NUMBER = 50, 1000, 10**5  # the last in bits
-SPELLINGS = str.maketrans(
-    {"−": "-", "–": "-", "·": "*", "×": "*", "⋅": "*", "⟨": "<", "⟩": ">", "〈": "<", "〉": ">"}
-    | {"π": " pi ", "√": " sqrt ", "²": "^2 ", "³": "^3 ", "\ufeff": " "}
-)
-NUMBER = r"(?:[0-9]{1,2000}\.?[0-9]{0,2000}|\.[0-9]{1,2000})(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?"
-CLOSING = {"(": ")", "<": ">", "[": "]", "{": "}"}
-FUNCTIONS = {"cos": cos, "sin": sin, "tan": tan, "exp": exp}
+if TYPE_CHECKING:
+    from .bell_algebra import BellAlgebra
+    from .element import BellPolynomial
+
+ARGUMENTS = r"\s*\([^()]{0,2000}\)"
+PROBABILITY = rf"[Pp]r?(?:_?[A-Z]+|_\{{[A-Z, ]+\}})?{ARGUMENTS}"
+CORRELATOR = rf"E(?:{ARGUMENTS}|_\{{[0-9, ]{{2,200}}\}}|_[0-9]{{2,200}})"
+NAME = r"\s*[^\W\d_]\w*(?:_\{[^{}]*\})?\s*=(?!=)"  # as in "S = ..."
 
 
-class _Parser:
-    def __init__(self, algebra: Any, text: str) -> None:
-        self.algebra, self.depth, self.position = algebra, 0, 0
-        self.text = unicodedata.normalize("NFKC", text.translate(SPELLINGS))
-        self.generators: dict[str, Any] = {}
-        for name, generator in zip(algebra.variable_names(), algebra.gens()):
+class _Term(NamedTuple):
+    polynomial: BellPolynomial
+    is_mean: bool = False  # it holds an expectation, so it is a number that depends on the state
+
+
+def _parties_of(polynomial: BellPolynomial) -> set[int]:
+    words = polynomial.monomial_coefficients(copy=False)
+    return {p for word in words for p, local in enumerate(word) if local}
+
+
+class _ExpressionParser(Parser[_Term]):
+    what = "expression"
+    brackets = {**Parser.brackets, "<": ">"}
+
+    def __init__(self, algebra: BellAlgebra, text: str, projectors: bool) -> None:
+        self.algebra, self.scenario, self.projectors = algebra, algebra.scenario, projectors
+        self.names = dict(zip(self.scenario.settings, algebra.variable_names()))
+        self.settings: dict[str, tuple[int, int]] = {}
+        self.numbers: list[list[str]] = [[] for _ in self.scenario.outcomes]
+        for setting, name in self.names.items():
             stem = name.rstrip("0123456789")
             stem, digits = stem.removesuffix("_"), name[len(stem) :]
             for spelling in (f"{stem}_{digits}", f"{stem}_{{{digits}}}") if digits else ():
-                self.generators.setdefault(spelling, generator)
-            self.generators[name] = generator
-        names = sorted(
-            [*self.generators, *FUNCTIONS, "sqrt", "pi", "I", "i"], key=len, reverse=True
-        )
-        spelled = (re.escape(n) + ("(?![0-9])" if n != "sqrt" else "") for n in names)
-        self.token = re.compile(
-            rf"{NUMBER}|zeta[1-9][0-9]{{0,3}}|{'|'.join(spelled)}|\*\*|[-+*/^†()<>\[\]{{}}]"
-        )
+                self.settings.setdefault(spelling, setting)
+            self.settings[name] = setting
+            self.numbers[setting[0]].append(digits)
+        # P(..|12) follows the numbers in the generators' names, if they have any.
+        self.numbers = [
+            row if all(row) and len(set(row)) == len(row) else list(map(str, range(len(row))))
+            for row in self.numbers
+        ]
+        spelled = [re.escape(n) + "(?![0-9])" for n in sorted(self.settings, key=len, reverse=True)]
+        means = [
+            pattern
+            for pattern, letters in ((PROBABILITY, "Pp"), (CORRELATOR, "E"))
+            if not self.settings.keys() & set(letters)
+        ]
+        super().__init__(text, [*spelled, *means, "omega"])
+        if "I" not in self.settings:
+            self.text = re.sub(r"(?<=⊗)\s*I(?![\w_])|(?<![A-Za-z_])I\s*(?=⊗)", "𝟙", self.text)
+        title = re.match(NAME, self.text)
+        if title and not self.atoms.fullmatch(title[0].strip(" =\n")):
+            self.position = title.end()
 
-    def fail(self, problem: str) -> ValueError:
-        place = self.text[self.position : self.position + 20]
-        where = f"at {place!r} (character {self.position + 1})" if place else "at its end"
-        return ValueError(f"cannot read the expression {where}: {problem}")
+    def constant(self, x: Scalar) -> _Term:
+        return _Term(self.algebra(x))
 
-    def peek(self) -> str:
-        while self.text[self.position : self.position + 1].isspace():
-            self.position += 1
-        match = self.token.match(self.text, self.position)
-        if match is None and self.position < len(self.text):
-            names = ", ".join(self.algebra.variable_names()[:12])
-            raise self.fail(f"unknown name or sign; the generators are {names}")
-        return match[0] if match else ""
+    def as_scalar(self, value: _Term) -> Scalar | None:
+        p = value.polynomial
+        return None if p.local_degree() else p[self.scenario.identity]
 
-    def take(self) -> str:
-        token = self.peek()
-        self.position += len(token)
-        return token
+    def add(self, terms: list[_Term]) -> _Term:
+        return _Term(self.algebra.sum(t.polynomial for t in terms), any(t.is_mean for t in terms))
 
-    def sum(self) -> Any:
-        terms = [self.product()]
-        while self.peek() in ("+", "-"):
-            terms.append(self.product())
-        return self.algebra.sum(terms)
-
-    def product(self) -> Any:
-        total, divided = self.signed(), False
-        while self.peek() not in ("", "+", "-", *CLOSING.values()):
-            sign = self.take() if self.peek() in ("*", "/") else ""
-            if not sign and re.fullmatch(NUMBER, self.peek()):
-                raise self.fail("an operator is missing before this number")
-            if not sign and divided and self.peek() == "sqrt":
-                raise self.fail("this may or may not be in the denominator; add * or brackets")
-            factor, divided = self.signed(), sign == "/"
-            total = self.bounded(total * (~self.scalar(factor, "a divisor") if divided else factor))
-        return total
-
-    def signed(self) -> Any:
-        sign = 1
-        while self.peek() in ("+", "-"):
-            sign *= -1 if self.take() == "-" else 1
-        self.depth += 1
-        if self.depth > DEEPEST:
-            raise self.fail("brackets are nested too deeply")
-        value = self.atom()
-        while self.peek() in ("^", "**", "†"):
-            value = value.adjoint() if self.take() == "†" else self.power(value, self.signed())
-        self.depth -= 1
-        return value if sign == 1 else -value
-
-    def power(self, base: Any, exponent: Any) -> Any:
-        exponent = self.scalar(exponent, "an exponent").rational()
-        if exponent is None or exponent.height() > LARGEST_POWER:
-            raise self.fail(f"an exponent must be a fraction of height at most {LARGEST_POWER}")
-        if exponent.denominator() > 1:
-            base = self.algebra(self.scalar(base, "a radicand").power(1 / exponent.denominator()))
-        base, result = base if exponent >= 0 else ~base, self.algebra.one()
-        for bit in bin(abs(exponent.numerator()))[2:]:
-            result = self.bounded(result * result * base if bit == "1" else result * result)
-        return result
-
-    def atom(self) -> Any:
-        if self.peek() in ("", "*", "/", "^", "**", "†", "+", "-", *CLOSING.values()):
-            raise self.fail("a number, generator or bracket is missing")
-        token = self.take()
-        if token in self.generators:
-            return self.generators[token]
-        if token in CLOSING:
-            inside = self.sum()
-            if self.peek() != CLOSING[token]:
-                raise self.fail(f"{CLOSING[token]!r} is missing")
-            self.take()
-            return inside
-        if token == "sqrt" or token in FUNCTIONS:
-            if self.peek() == "sqrt" or self.peek() in FUNCTIONS:
-                raise self.fail(f"the argument of {token} needs brackets")
-            x = self.scalar(self.atom(), f"the argument of {token}")
-            return self.algebra(x.power(QQ((1, 2))) if token == "sqrt" else FUNCTIONS[token](SR(x)))
-        if token in ("I", "i") or token.startswith("zeta"):
-            return self.algebra(root_of_unity(1, int(token[4:] or 4)))
-        return self.algebra(to_scalar(pi if token == "pi" else Fraction(token)))
-
-    def scalar(self, value: Any, role: str) -> Any:
-        if value.local_degree():
-            raise self.fail(f"{role} must be a number")
-        return value[self.algebra.one_basis()]
-
-    def bounded(self, value: Any) -> Any:
-        """Stop a short text from asking for an enormous number or word."""
-        for word, c in value.monomial_coefficients(copy=False).items():
+    def multiply(self, left: _Term, right: _Term, sign: str = "") -> _Term:
+        is_mean = left.is_mean or right.is_mean
+        if is_mean and left.polynomial.local_degree() and right.polynomial.local_degree():
+            raise self.fail(
+                "a product or power of expectations is not linear in the behaviour; "
+                "for the expectation of a product, write <A0 B0>"
+            )
+        if sign == "⊗" and _parties_of(left.polynomial) & _parties_of(right.polynomial):
+            raise self.fail("the two sides of ⊗ belong to the same party")
+        product = left.polynomial * right.polynomial
+        for word, c in product.monomial_coefficients(copy=False).items():
             check_size("words", sum(map(len, word)), "the length of a word")
-            numbers = [c.value]
-            domain = getattr(c.domain, "constants", c.domain)
-            if domain is not c.domain:
-                parts = c.value.numerator(), c.value.denominator()
-                check_size("outcomes", max(p.degree() for p in parts), "a power of pi")
-                numbers = [x for part in parts for x in part.coefficients()]
-            if any(
-                q.height().nbits() > LONGEST_NUMBER for x in numbers for q in domain.coordinates(x)
-            ):
-                raise self.fail("a number is too long")
+            check_length(c)
+        return _Term(product, is_mean)
+
+    def enclosed(self, bracket: str, value: _Term) -> _Term:
+        return _Term(value.polynomial, value.is_mean or bracket == "<")
+
+    def adjoint(self, value: _Term) -> _Term:
+        return _Term(value.polynomial.adjoint(), value.is_mean)
+
+    def inverse(self, value: _Term) -> _Term:
+        return super().inverse(value) if value.is_mean else _Term(~value.polynomial)
+
+    def _from_one(self) -> str:
+        names = ",".join(f"{party_name(p)}{x + 1}" for p, x in self.scenario.settings)
+        names = names if len(names) < 80 else names[:60].rpartition(",")[0] + ",..."
+        return f'if the text counts settings from 1, use BellAlgebra(..., names="{names}")'
+
+    def unknown(self) -> str:
+        known = f"unknown name or sign; the generators are {', '.join([*self.names.values()][:12])}"
+        if re.match(r"[A-Z]+_?\{?[1-9]", self.text[self.position :]):
+            return f"{known}; {self._from_one()}"
+        return known
+
+    def _letter(self, party: int, setting: int) -> BellPolynomial:
+        if not self.projectors:
+            return self.algebra.monomial(self.scenario.generator(party, setting))
+        return self.algebra.projector(party, setting, 0)
+
+    def special(self, token: str) -> _Term:
+        if token in self.settings:
+            return _Term(self._letter(*self.settings[token]))
+        if token == "omega":
+            orders = {d for row in self.scenario.outcomes for d in row}
+            if len(orders) > 1:
+                raise self.fail(
+                    "ω is ambiguous, since the outcomes differ; write zeta3, zeta4, ..."
+                )
+            return self.constant(root_of_unity(1, orders.pop()))
+        factors = self._correlator(token) if token[0] == "E" else self._probability(token)
+        return _Term(prod(factors, start=self.algebra.one()), True)
+
+    def _entries(self, text: str, count: int, what: str) -> list[str]:
+        """Split ``01``, ``0,1`` or ``x=0, y=1`` into one entry for each party."""
+        entries = re.findall(r"[^\s,]+", re.sub(r"\s*=\s*", "=", text))
+        if len(entries) == 1 < count and re.fullmatch("[-+0-9]+", entries[0]):
+            entries = re.findall("[-+]1?|.", entries[0])
+        if len(entries) != count:
+            raise self.fail(
+                f"this needs {count} {what}{'s' * (count > 1)}, one for each party; "
+                "a marginal names its parties, as in P_A(0|1) or <A1>"
+            )
+        return entries
+
+    def _unlabelled(self, entry: str, party: int, letters: str) -> str:
+        """Take off ``b=`` or ``y=``, having checked that it is this party's letter."""
+        label, _, value = entry.rpartition("=")
+        if label not in ("", letters[party : party + 1]):
+            raise self.fail(f"{label!r} is not the letter of party {party_name(party)}")
         return value
 
+    def _setting(self, entry: str, party: int) -> int:
+        if self.settings.get(entry, (None,))[0] == party:
+            return self.settings[entry][1]
+        number = self._unlabelled(entry, party, "xyzw")
+        if number not in self.numbers[party]:
+            advice = f"; {self._from_one()}" if number == str(len(self.numbers[party])) else ""
+            raise self.fail(
+                f"party {party_name(party)} has the settings {', '.join(self.numbers[party])}, "
+                f"not {number!r}{advice}"
+            )
+        return self.numbers[party].index(number)
 
-def parse(algebra: Any, text: str, projectors: bool = False) -> Any:
+    def _projector(self, party: int, setting: int, outcome: str) -> BellPolynomial:
+        d = self.scenario.outcomes[party][setting]
+        known = {str(a): a for a in range(d)}
+        known |= {"+": 0, "+1": 0, "-": 1, "-1": 1} if d == 2 else {}
+        if outcome not in known:
+            raise self.fail(
+                f"{self.names[party, setting]} has the outcomes 0 to {d - 1}, not {outcome!r}"
+            )
+        return self.algebra.projector(party, setting, known[outcome])
+
+    def _projectors(self, events: list[tuple[int, int, str]]) -> list[BellPolynomial]:
+        parties, outcomes = [p for p, _, _ in events], [a for _, _, a in events]
+        if len(set(parties)) < len(parties):
+            raise self.fail("a probability holds at most one outcome of each party")
+        # Among values written +1 and -1, a bare 1 is +1; among 0 and 1, it is -1.
+        if "1" in outcomes and re.search(r"[Pp]\S*\([^()|]*[-+]", self.text):
+            raise self.fail("outcomes are written both as signs and as numbers; write +1 for 1")
+        return [self._projector(*event) for event in events]
+
+    def _probability(self, token: str) -> list[BellPolynomial]:
+        head, _, inside = token[1:-1].partition("(")
+        outcomes, bar, settings = inside.partition("|")
+        if not bar:
+            pairs = [event.partition("=") for event in "".join(inside.split()).split(",")]
+            if not all(name in self.settings and value for name, _, value in pairs):
+                raise self.fail("write a probability as P(01|10), P_A(0|1) or P(A1=0, B0=1)")
+            return self._projectors([(*self.settings[name], a) for name, _, a in pairs])
+        known = list(map(party_name, range(self.scenario.parties)))
+        named = re.findall("[A-Z]", head) or known
+        if not set(named) <= set(known):
+            raise self.fail(f"the parties are {', '.join(known)}")
+        parties = list(map(known.index, named))
+        rows = zip(
+            parties,
+            self._entries(settings, len(parties), "setting"),
+            self._entries(outcomes, len(parties), "outcome"),
+        )
+        return self._projectors(
+            [(p, self._setting(x, p), self._unlabelled(a, p, "abcd")) for p, x, a in rows]
+        )
+
+    def _correlator(self, token: str) -> list[BellPolynomial]:
+        entries = self._entries(token[1:].strip("_ (){}"), self.scenario.parties, "setting")
+        settings = [(p, self._setting(entry, p)) for p, entry in enumerate(entries)]
+        if any(self.scenario.outcomes[p][x] != 2 for p, x in settings):
+            raise self.fail("E is the correlator of two outcomes; write <A0 B0^2> or P(01|00)")
+        return [self.algebra.monomial(self.scenario.generator(*s)) for s in settings]
+
+
+def parse(algebra: BellAlgebra, text: str, projectors: bool = False) -> BellPolynomial:
     """Read text as an element of a Bell algebra over the exact scalars. Decimals are exact."""
-    check_size("terms", len(text) // 10, "a tenth of the length of the text")
-    parser = _Parser(algebra, text)
-    try:
-        result = parser.sum()
-    except ZeroDivisionError:
-        raise parser.fail("division by zero") from None
-    if parser.peek():
-        raise parser.fail("this bracket closes nothing")
-    return result
+    return _ExpressionParser(algebra, text, projectors).whole(comparison=True).polynomial

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..exact.display import public
-from ..exact.linalg import entrywise, identity, zeros
+from ..exact.linalg import approximate, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
 from ..exact.reading import to_scalar
 from ..exact.scalar import FLOATS, Scalar, unify
+from ..sage_types import Floats
 from ..size_limits import check_size
 from .scenario import Scenario, Word, local_degree
 from .terms import Terms, to_terms
@@ -193,7 +194,7 @@ def _read_tensor(scenario: Scenario, table: Any, notation: str) -> tuple[Any, An
     return domain, paired.reshape([shape[p] * shape[n + p] for p in range(n)])
 
 
-def _by_word(scenario: Scenario, tensor: Any) -> Terms:
+def by_word(scenario: Scenario, tensor: Any) -> Terms:
     return dict(zip(product(*map(scenario.short_words, range(scenario.parties))), tensor.flat))
 
 
@@ -202,12 +203,19 @@ def table_terms(scenario: Scenario, table: Any, notation: str) -> tuple[Any, Ter
     domain, tensor = _read_tensor(scenario, table, notation)
     if notation != "correlator":
         tensor = contract(tensor, [_basis(domain, row, notation)[0] for row in scenario.outcomes])
-    return domain, {word: c for word, c in _by_word(scenario, tensor).items() if c}
+    return domain, {word: c for word, c in by_word(scenario, tensor).items() if c}
 
 
-def table_moments(scenario: Scenario, table: Any, notation: str) -> dict[Word, complex]:
-    """Return the expectations of the short words in a behaviour given as a table."""
-    notation = read_notation(notation)
+def table_moments(scenario: Scenario, table: Any, notation: str) -> tuple[Floats, Floats]:
+    """
+    Return the expectations of the short words, and the probabilities, that a table gives.
+
+    Each marginal is averaged over the other parties' settings.
+    """
     domain, tensor = _read_tensor(scenario, table, notation)
-    tensor = contract(tensor, [_basis(domain, row, notation)[1].T for row in scenario.outcomes])
-    return {word: domain.approx(c) for word, c in _by_word(scenario, tensor).items()}
+    maps = [_basis(domain, row, notation)[1].T for row in scenario.outcomes]
+    moments = approximate(domain, contract(tensor, maps))
+    if notation == "probability":
+        return moments, _to_layout(scenario, approximate(domain, tensor), notation)
+    maps = [_basis(FLOATS, row, "probability")[0].T.astype(complex) for row in scenario.outcomes]
+    return moments, _to_layout(scenario, contract(moments, maps), "probability")

@@ -31,7 +31,7 @@ def to_terms(
         for word, c in p.monomial_coefficients(copy=False).items():
             everything.append(to_scalar(c))
             if everything[-1].domain is FLOATS and not floats:
-                exact(c, f"the coefficient of {p.parent().monomial(word)}")
+                everything[-1] = exact(c, f"the coefficient of {p.parent().monomial(word)}")
     domain, values = (unify_least if least else unify)([*everything, *scalars], also)
     stream = iter(values)
     terms = [

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.behaviors import behavior_moments
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.levels import require_scenario
-from ..algebra.tables import table_moments
 from ..arguments import fraction_of_one
 from ..errors import SolverError
 from ..exact.display import public
@@ -36,15 +36,17 @@ def behavior(algebra: Any, table: Any, notation: str) -> dict[Any, Any]:
     r"""
     Return the behaviour in a table, laid out as in :meth:`~sage_bellsos.BellAlgebra.from_table`.
 
+    A table that is unnormalised, negative or signalling is refused. Measured frequencies, whose
+    marginals differ by up to 0.05, are projected on the no-signalling space, with a warning.
+
     EXAMPLES::
 
         sage: from sage_bellsos import BellAlgebra, geometry
         sage: geometry.behavior(BellAlgebra(2, 1, 2), [[1, 1/2], [1/2, 1/2]], "collins-gisin")
         {B0: 0.0, A0: 0.0, A0*B0: 1.0}
     """
-    moments = table_moments(algebra.scenario, table, notation)
-    if abs(moments.pop(algebra.one_basis()) - 1) > 1e-6:
-        raise ValueError("the table is not normalised: the identity must have expectation 1")
+    moments = behavior_moments(algebra.scenario, table, notation)
+    del moments[algebra.one_basis()]
     return {
         algebra.monomial(word): x if abs(x.imag) > 1e-14 else x.real for word, x in moments.items()
     }

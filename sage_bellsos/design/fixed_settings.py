@@ -13,7 +13,6 @@ from ..bounds.npa import moment_matrix
 from ..bounds.strategies import Enumeration
 from ..errors import CertificateNotFound
 from ..exact.linalg import scaled
-from ..exact.number_domain import NumberDomain
 from ..progress import Progress
 from ..proofs.certificate import Certificate, Square
 from ..proofs.certify import verified
@@ -77,18 +76,8 @@ def _certificate(realization: Realization, domain: Any, squares: list[Square]) -
     return verified(Certificate._from_terms(realization.algebra(), *parts))
 
 
-def require_algebraic(domain: Any) -> None:
-    if not isinstance(domain, NumberDomain):
-        cause = f"depend on {', '.join(domain.symbols)}" if domain.symbols else "are transcendental"
-        raise ValueError(
-            f"tailor needs algebraic entries, but these {cause}; "
-            "use rational multiples of pi, or angles like 2*arctan(1/5)"
-        )
-
-
 def tailor_to(realization: Realization, level: Any, tolerance: float) -> Certificate:
     scenario, domain = realization.scenario, realization._domain
-    require_algebraic(domain)
     moments = moment_matrix(scenario, level)
     Enumeration(scenario)  # refuses too many strategies before the work starts
     with Progress("tailor") as progress:

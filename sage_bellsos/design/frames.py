@@ -27,6 +27,7 @@ from ..exact.number_domain import algebraic
 from ..exact.reading import to_scalar
 from ..exact.roots import enclose
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
+from ..quantum.nearby import orthogonalised
 from ..size_limits import limits
 
 
@@ -42,19 +43,6 @@ def _values(array: Any) -> tuple[Any, Any]:
 def _tidied(array: Any) -> Any:
     domain, values = _values(array)
     return entrywise(lambda x: Scalar(domain, x), values)
-
-
-def orthogonalised(vectors: Sequence[Any]) -> list[Any]:
-    """
-    Return Gram-Schmidt vectors, not normalised, leaving out those that depend on earlier ones.
-    """
-    kept: list[Any] = []
-    for v in vectors:
-        for u in kept:
-            v = v - u * ((u.conj() @ v) / (u.conj() @ u))
-        if any(v):
-            kept.append(v / next(x for x in v if x))
-    return kept
 
 
 def _unfolded(state: Any, parties: Sequence[int]) -> Any:

@@ -10,12 +10,11 @@ from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario
 from ..exact.linalg import array_of
-from ..exact.rationalize import simplest_rational
-from ..exact.reading import to_scalar
-from ..exact.scalar import Scalar, root_of_unity
+from ..exact.scalar import root_of_unity
+from ..quantum.nearby import orthogonalised, rounded_entries
 from ..quantum.numerical import Basis
 from .ascent import Settings
-from .frames import orthogonalised, scalars
+from .frames import scalars
 
 # An exact measurement: orthogonal vectors in the party's own space, and their outcomes.
 ExactBasis = tuple[list[Any], Any]
@@ -42,14 +41,9 @@ class Frame:
         return orthogonalised([*vectors, *self.columns.T]), labels
 
     def rounded(self, basis: Basis, width: float) -> ExactBasis:
-        def nearest(z: complex) -> Scalar:
-            real, imaginary = (simplest_rational(float(part), width) for part in (z.real, z.imag))
-            return real + imaginary * root_of_unity(1, 4) if imaginary else to_scalar(real)
-
         vectors = (basis[0] / self.lengths[:, None]).T[:-1]
-        return self.exact(
-            [array_of([nearest(z) for z in v / v[np.argmax(abs(v))]]) for v in vectors], basis[1]
-        )
+        coordinates = [rounded_entries(v / v[np.argmax(abs(v))], width) for v in vectors]
+        return self.exact(coordinates, basis[1])
 
     def at_angle(self, turn: Any, labels: Any = np.arange(2)) -> ExactBasis:  # noqa: B008
         """Return ``xz`` of ``turn`` times pi."""

@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from sage.rings.rational_field import QQ
-from sage.rings.real_mpfi import RIF
-
 from ..arguments import fraction_of_one
 from .display import public
+from .floats import simplest_rational, spacing
 from .reading import to_scalar
 from .scalar import FLOATS, SCALARS, Scalar, root_of_unity
-
-
-def simplest_rational(x: float, tolerance: float) -> Any:
-    return QQ(RIF(x - tolerance, x + tolerance).simplest_rational())
 
 
 def rationalize(data: Any, tolerance: float = 1e-9) -> Any:
@@ -36,9 +30,10 @@ def rationalize(data: Any, tolerance: float = 1e-9) -> Any:
 
     def rounded(x: Any) -> Scalar:
         scalar = to_scalar(x)
-        if scalar.domain is not FLOATS:
+        if scalar.domain is not FLOATS and not spacing(x):
             return scalar
-        real, imaginary = (simplest_rational(float(p), tolerance) for p in scalar.value)
+        value = complex(scalar)
+        real, imaginary = (simplest_rational(p, tolerance) for p in (value.real, value.imag))
         return real + imaginary * root_of_unity(1, 4) if imaginary else to_scalar(real)
 
     if hasattr(data, "local_degree"):

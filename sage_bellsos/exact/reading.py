@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import numbers
 import operator
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from functools import lru_cache, reduce
 from typing import Any
 
 from sage.categories.number_fields import NumberFields
+from sage.functions.trig import arctan2
 from sage.rings.complex_double import CDF
 from sage.rings.complex_mpfr import ComplexField
 from sage.rings.fraction_field import FractionField_generic
@@ -26,7 +29,19 @@ from sage.symbolic.constants import pi
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
-from ..size_limits import check_size
+from ..errors import TooLarge
+from ..sage_types import Expression
+from ..size_limits import check_size, limits
+from .floats import (
+    DOUBLE,
+    ROUNDINGS,
+    is_sympy,
+    simple_fraction,
+    simple_turn,
+    simple_value,
+    spacing,
+    unrounded,
+)
 from .function_domain import ANGLE, ONE, PI, PI_ANGLE, PLAIN, Variable, function_domain
 from .number_domain import RATIONALS, algebraic, domain_of_field
 from .roots import POLYNOMIALS, enclose, roots
@@ -66,14 +81,19 @@ def is_scalar_ring(ring: Any) -> bool:
 
 
 def to_scalar(x: Any) -> Scalar:
-    """Read any number or formula. Floats stay floats unless they are plainly exact."""
+    """Read any number or formula. Floats stay floats unless they are simple fractions."""
     if isinstance(x, Scalar):
         return x
     if not isinstance(x, Element):
         if isinstance(x, numbers.Rational):
             return Scalar(RATIONALS, QQ((int(x.numerator), int(x.denominator))))
         if isinstance(x, numbers.Complex):
-            return _from_float(complex(x))
+            return _from_float(complex(x), spacing(x) or DOUBLE)
+        if isinstance(x, Decimal) and x.is_finite():
+            check_size("terms", abs(x.adjusted()), "an exponent")
+            return Scalar(RATIONALS, QQ(x.as_integer_ratio()))
+        if is_sympy(x):
+            return to_scalar(SR(x))
         raise TypeError(f"{x!r} is not a number")
     ring = parent(x)
     if ring is QQ or ring is ZZ:
@@ -102,37 +122,46 @@ def to_scalar(x: Any) -> Scalar:
             math.prod(map(pow, generators, e), start=to_scalar(c)) for e, c in x.dict().items()
         )
         return sum(terms, SCALARS.zero())
-    scalar = _from_float(complex(x))
-    fits_a_double = x.real() == ring(float(x.real())) and x.imag() == ring(float(x.imag()))
-    return scalar if fits_a_double else Scalar(FLOATS, CDF(x))
+    scalar = _from_float(complex(x), spacing(x))
+    if scalar.domain is FLOATS or x.prec() <= 53:
+        return scalar
+    # The digits past those of a double must agree too.
+    precise = ComplexField(x.prec())
+    miss = abs(precise(x) - precise(scalar.algebraic())) << x.prec()
+    return scalar if miss <= ROUNDINGS * abs(x) else Scalar(FLOATS, CDF(x))
 
 
-def exact(x: Any, where: str) -> Scalar:
-    """Read a scalar that must be exact; errors start with ``where``."""
+def exact(x: object, where: str) -> Scalar:
+    """Read a scalar, with a float as the simple number it stands for; errors name ``where``."""
     try:
         scalar = to_scalar(x)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{where}: {error}") from None
-    if scalar.domain is FLOATS:
+    found = (
+        scalar if scalar.domain is not FLOATS else unrounded(complex(scalar), spacing(x) or DOUBLE)
+    )
+    if found is None:
         raise InexactNumber(
-            f"{where} is the float {x}, and a proof needs exact numbers; write it exactly "
-            "(9/10, sqrt(2), pi/8) or round it on purpose with rationalize(...)"
+            f"{where} is the float {x}, which is no simple exact number, and a proof needs one; "
+            "write it exactly (9/10, sqrt(2), pi/8) or round it on purpose with rationalize(...)"
         )
-    return scalar
+    return found
 
 
 def _horner(coefficients: list[Any], x: Scalar) -> Scalar:
     return reduce(lambda total, c: total * x + to_scalar(c), reversed(coefficients), SCALARS.zero())
 
 
-def _from_float(x: complex) -> Scalar:
+def _from_float(x: complex, step: float) -> Scalar:
     if not (math.isfinite(x.real) and math.isfinite(x.imag)):
         raise ValueError(f"{x.real if not x.imag else x} is not a finite number")
-    # Small multiples of 1/1024 were typed, not computed; anything else may be rounding.
-    if any(abs(part) > 2**31 or not (part * 1024).is_integer() for part in (x.real, x.imag)):
-        return Scalar(FLOATS, CDF(x))
-    real, imaginary = (Scalar(RATIONALS, QQ((int(p * 1024), 1024))) for p in (x.real, x.imag))
-    return real + imaginary * root_of_unity(1, 4) if imaginary else real
+    # Irrational numbers wait until exactness is asked for: many of them make a huge field.
+    real, imaginary = (simple_fraction(part, step) for part in (x.real, x.imag))
+    if real is None or imaginary is None:
+        single = unrounded(x, step) if step > DOUBLE else None  # a double forgets the spacing
+        return Scalar(FLOATS, CDF(x)) if single is None else single
+    scalar = Scalar(RATIONALS, real)
+    return scalar + imaginary * root_of_unity(1, 4) if imaginary else scalar
 
 
 @lru_cache(maxsize=256)
@@ -159,9 +188,18 @@ def _from_expression(x: Any) -> Scalar:
     try:
         return _evaluate(x)
     except InexactNumber:
-        if x.variables():
-            raise InexactNumber(f"{x} mixes symbols with a float; write it exactly") from None
-        return Scalar(FLOATS, CDF(complex(x)))
+        if not x.variables():
+            return Scalar(FLOATS, CDF(complex(x)))
+    try:
+        return _evaluate(_without_floats(x))
+    except InexactNumber:
+        raise InexactNumber(f"{x} mixes symbols with a float; write it exactly") from None
+
+
+def _without_floats(x: Expression) -> Expression:
+    if x.operator() is not None:
+        return x.operator()(*map(_without_floats, x.operands()))
+    return SR(exact(x.pyobject(), "a number")) if x.is_numeric() else x
 
 
 def _evaluate(x: Any) -> Scalar:
@@ -327,18 +365,48 @@ class Substitution:
         return evaluate(scalar.value.numerator()) / evaluate(scalar.value.denominator())
 
 
-def real_angle(value: Any, where: str) -> Any:
-    """Return an angle as a symbolic expression, having checked that it is exact."""
-    if parent(value) is not SR:
-        return SR(exact(value, where))
+def _float_angle(angle: float, step: float, where: str) -> Expression:
+    """Return the fraction of pi, the simple number or the simple slope that an angle is."""
+    error = ROUNDINGS * step * max(abs(angle), 1)
+    if (turn := simple_turn(angle, error)) is not None:
+        return turn * pi
+    if (fraction := simple_fraction(angle, step)) is not None and fraction.height() <= limits.words:
+        return SR(fraction)
+    point = simple_value(cmath.exp(1j * angle), error)
+    if point is None or point * point.conjugate() != 1:
+        raise InexactNumber(
+            f"{where} is the float {angle}, which is no simple exact angle, and a proof needs one; "
+            "write it exactly, as pi/8, 3/10 or 2*arctan(1/5)"
+        )
+    turns = round((angle - cmath.phase(complex(point))) / (2 * math.pi))
+    return arctan2(SR(point.imag()), SR(point.real()), hold=True) + 2 * pi * turns
+
+
+def real_angle(value: object, where: str) -> Expression:
+    """Return an angle as an exact symbolic expression."""
+    angle: Expression = SR(value) if is_sympy(value) else value
+    if spacing(angle) and not SR(angle).variables():
+        if not cmath.isfinite(complex(angle)) or complex(angle).imag:
+            raise ValueError(f"{where} must be real and finite, unlike {angle}")
+        angle = _float_angle(complex(angle).real, spacing(angle), where)
+    elif parent(angle) is not SR:
+        return SR(exact(angle, where))
     try:
-        phase(value)
-    except InexactNumber:
-        exact(value, where)
-        raise
+        angle = _without_floats(angle) if spacing(angle) else angle
+        phase(angle)
     except ValueError as error:
         raise type(error)(f"{where}: {error}") from None
-    return value
+    return angle
+
+
+def any_angle(value: object, where: str) -> Expression:
+    """Return an angle exactly if it can be, and otherwise as the float that it is."""
+    try:
+        return real_angle(value, where)
+    except (InexactNumber, TooLarge):
+        if not spacing(value) or SR(value).variables():
+            raise
+    return SR(complex(SR(value)).real)
 
 
 def derivative(scalar: Scalar, symbol: str) -> Scalar:

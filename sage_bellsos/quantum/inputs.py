@@ -1,123 +1,133 @@
-"""Reading states and matrices, with errors that name the entry."""
+"""Reading matrices and measurements, with errors that name the entry."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from math import prod
+import re
 from typing import Any
 
 import numpy as np
+from sage.rings.rational_field import QQ
 
-from ..arguments import integer, sequence
-from ..exact.linalg import entrywise
-from ..exact.reading import exact
-from ..exact.scalar import Scalar
-
-Index = tuple[int, ...]
-
-
-def _is_list(data: Any) -> bool:
-    return (
-        isinstance(data, (list, tuple)) or hasattr(data, "is_dense") or getattr(data, "ndim", 0) > 0
-    )
+from ..arguments import sequence
+from ..exact.floats import ROUNDINGS, spacing
+from ..exact.linalg import array_of, entrywise
+from ..exact.reading import InexactNumber
+from ..exact.scalar import SCALARS
+from ..sage_types import Exact
+from .arrays import as_array, exact_entries, floats_of, foreign, parts_of
+from .kets import simple_ratios
+from .notation import pauli_matrix, read_pauli_text
 
 
-def read_matrix(data: Any, where: str) -> Any:
+def _square(array: Exact, where: str) -> Exact:
+    if array.ndim != 2:
+        raise TypeError(f"{where} must be a square matrix, not {array.tolist()!r:.80}")
+    if len(array) != array.shape[1]:
+        raise ValueError(f"{where} must be square, but it is {len(array)} by {array.shape[1]}")
+    return array
+
+
+def exact_matrix(array: Exact, where: str) -> Exact:
+    entries = exact_entries(array, lambda i: f"entry {divmod(i, len(array))} of {where}")
+    return array_of(entries, *array.shape)
+
+
+def read_matrix(data: object, where: str) -> Exact:
     """Return a square object array of scalars."""
-    rows = np.asarray(data) if isinstance(data, np.matrix) else data
-    if not _is_list(rows) or not all(map(_is_list, rows)):
-        raise TypeError(f"{where} must be a square matrix, not {data!r}")
-    rows = [list(row) for row in rows]
-    if not rows or any(len(row) != len(rows) for row in rows):
-        raise ValueError(
-            f"{where} must be square, but its rows have lengths {list(map(len, rows))}"
-        )
-    result = np.empty((len(rows), len(rows)), dtype=object)
-    for i, j in np.ndindex(*result.shape):
-        result[i, j] = exact(rows[i][j], f"entry ({i}, {j}) of {where}")
-    return result
+    return exact_matrix(_square(as_array(data, where), where), where)
 
 
-def read_matrices(data: Any, where: str, each: str) -> list[Any]:
-    """Read one matrix, or a list of matrices of one size."""
-    if not _is_list(data):
+def _given_matrices(data: object, where: str, each: str) -> list[Exact]:
+    parts = parts_of(data)
+    if parts is None:
         raise TypeError(f"{where} must be a matrix or a list of {each}s, not {data!r}")
-    parts = list(np.asarray(data) if isinstance(data, np.matrix) else data)
-    if not (parts and _is_list(parts[0]) and any(map(_is_list, parts[0]))):
-        return [read_matrix(data, where)]
-    matrices = [read_matrix(part, f"{each} {a} of {where}") for a, part in enumerate(parts)]
-    if len({m.shape for m in matrices}) > 1:
+    arrays = [as_array(part, where) for part in parts]
+    if not arrays or arrays[0].ndim < 2:
+        return [_square(as_array(data, where), where)]
+    if len({_square(m, f"{each} {a} of {where}").shape for a, m in enumerate(arrays)}) > 1:
         raise ValueError(f"the {each}s of {where} differ in size")
-    return matrices
+    return arrays
 
 
-def read_measurements(measurements: Any) -> list[list[list[Any]]]:
-    parties = []
-    for p, row in enumerate(sequence(measurements, "measurements")):
-        if hasattr(row, "nrows") or getattr(row, "ndim", 0) == 2:
-            raise TypeError(f"party {p} needs a list of measurements, but has one bare matrix")
-        settings = sequence(row, f"the measurements of party {p}")
-        parties.append(
-            [
-                read_matrices(m, f"party {p}, setting {x}", "projector")
-                for x, m in enumerate(settings)
-            ]
-        )
-        if not settings:
-            raise ValueError(f"party {p} has no measurement")
-        sizes = [len(matrices[0]) for matrices in parties[-1]]
-        for x, size in enumerate(sizes):
-            if size != sizes[0]:
-                raise ValueError(
-                    f"party {p}, setting {x} has dimension {size}, but its setting 0 has {sizes[0]}"
-                )
+def exact_matrices(arrays: list[Exact], where: str, each: str = "projector") -> list[Exact]:
+    return [
+        exact_matrix(m, where if len(arrays) == 1 else f"{each} {a} of {where}")
+        for a, m in enumerate(arrays)
+    ]
+
+
+def read_matrices(data: object, where: str, each: str) -> list[Exact]:
+    """Read one matrix, or a list of matrices of one size."""
+    return exact_matrices(_given_matrices(data, where, each), where, each)
+
+
+def bloch_observable(direction: Exact, where: str) -> Exact:
+    """Return the observable along a direction; in floats, if those are no simple numbers."""
+    problem = f"{where} must be real and not zero, unlike {tuple(direction)}"
+    try:
+        components = exact_entries(direction, lambda i: f"the component {'xyz'[i]} of {where}")
+    except InexactNumber:
+        values = floats_of(direction, where)
+        if np.iscomplex(values).any():
+            raise ValueError(problem) from None
+        x, y, z = unit = values.real / np.linalg.norm(values)
+        ratios = simple_ratios(unit, 2 * ROUNDINGS * max(map(spacing, direction)))
+        if ratios is None:
+            return array_of([z, x - 1j * y, x + 1j * y, -z], 2, 2)
+        components = [c if unit @ np.array(ratios, dtype=float) > 0 else -c for c in ratios]
+    if not any(components) or not all(c.is_real() for c in components):
+        raise ValueError(problem)
+    length = sum((c * c for c in components), SCALARS.zero()).power(QQ((1, 2)))
+    return as_array(pauli_matrix(*(c / length for c in components)), where)
+
+
+def _given_setting(data: object, where: str) -> list[Exact]:
+    if isinstance(data, str):
+        try:
+            return [as_array(pauli_matrix(*read_pauli_text(data)), where)]
+        except ValueError as error:
+            raise type(error)(f"{where}: {error}") from None
+    parts = parts_of(data) or []
+    if len(parts) == 3 and not foreign(data) and not any(map(parts_of, parts)):
+        return [bloch_observable(array_of(parts), f"the Bloch vector of {where}")]
+    return _given_matrices(data, where, "projector")
+
+
+def given_settings(row: object, party: int) -> list[list[Exact]]:
+    """Return, for each setting of a party, its observable or its projectors as they were given."""
+    row = list(row) if isinstance(row, str) and re.fullmatch("[XYZ]+", row) else row
+    is_bloch = getattr(row, "shape", ())[1:] == (3,) and isinstance(row, np.ndarray)
+    if (
+        foreign(row)
+        or hasattr(row, "nrows")
+        or len(getattr(row, "shape", ())) == 2
+        and not is_bloch
+    ):
+        raise TypeError(f"party {party} needs a list of measurements, but has one bare matrix")
+    settings = [
+        _given_setting(m, f"party {party}, setting {x}")
+        for x, m in enumerate(sequence(row, f"the measurements of party {party}"))
+    ]
+    if not settings:
+        raise ValueError(f"party {party} has no measurement")
+    for x, (first, *_) in enumerate(settings):
+        if len(first) != len(settings[0][0]):
+            raise ValueError(
+                f"party {party}, setting {x} has dimension {len(first)}, "
+                f"but its setting 0 has {len(settings[0][0])}"
+            )
+    return settings
+
+
+def read_measurements(measurements: object) -> list[list[list[Exact]]]:
+    parties = [
+        [exact_matrices(m, f"party {p}, setting {x}") for x, m in enumerate(given_settings(row, p))]
+        for p, row in enumerate(sequence(measurements, "measurements"))
+    ]
     if not parties:
         raise ValueError("there must be at least one party")
     return parties
 
 
-def state_entries(state: Any) -> list[Any]:
-    if isinstance(state, np.ndarray):
-        return list(np.asarray(state).flat)
-    if hasattr(state, "nrows"):
-        return state.list()
-    return sequence(state, "the state")
-
-
-def read_state(state: Any, dimensions: Sequence[int]) -> dict[Index, Scalar]:
-    """Return the non-zero amplitudes, scaled so that no root is there only to normalise them."""
-    if isinstance(state, Mapping):
-        given = {_read_index(key, dimensions): (key, value) for key, value in state.items()}
-    else:
-        entries = state_entries(state)
-        shape = tuple(n for n in getattr(state, "shape", ()) if n > 1)
-        if (
-            len(entries) != prod(dimensions)
-            or len(shape) > 1
-            and shape != tuple(n for n in dimensions if n > 1)
-        ):
-            size = f"shape {shape}" if len(shape) > 1 else f"{len(entries)} entries"
-            raise ValueError(
-                f"the state has {size}, but the parties have dimensions {list(dimensions)}, "
-                f"which need a vector of {prod(dimensions)}"
-            )
-        given = dict(zip(np.ndindex(*dimensions), enumerate(entries)))
-    amplitudes = {i: exact(x, f"entry {key} of the state") for i, (key, x) in sorted(given.items())}
-    amplitudes = {index: x for index, x in amplitudes.items() if x}
-    if not amplitudes:
-        raise ValueError("the state is zero")
-    first = next(iter(amplitudes.values()))
-    return amplitudes if first.symbols() else {index: x / first for index, x in amplitudes.items()}
-
-
-def _read_index(key: Any, dimensions: Sequence[int]) -> Index:
-    if not isinstance(key, tuple) or len(key) != len(dimensions):
-        raise ValueError(f"the key {key!r} of the state needs one index for each of the parties")
-    return tuple(
-        integer(i, f"the index of party {p} in the state", below=d)
-        for p, (i, d) in enumerate(zip(key, dimensions))
-    )
-
-
-def in_domain(domain: Any, array: Any) -> Any:
+def in_domain(domain: Any, array: Exact) -> Exact:
     return entrywise(lambda s: domain.convert(s.value, s.domain), array)

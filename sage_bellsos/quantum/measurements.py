@@ -7,14 +7,15 @@ from typing import Any
 from sage.functions.log import exp
 from sage.functions.trig import cos, sin
 from sage.matrix.constructor import matrix
-from sage.rings.rational_field import QQ
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
-from ..exact.reading import exact, real_angle
-from ..exact.scalar import SCALARS
+from ..exact.linalg import array_of
+from ..exact.reading import any_angle, to_scalar
 from ..size_limits import check_size
+from .arrays import scalar_at
+from .inputs import bloch_observable
 
 __all__ = ["bloch", "fourier", "xz"]
 
@@ -30,7 +31,7 @@ def xz(angle: Any) -> Any:
         [ cos(b)  sin(b)]
         [ sin(b) -cos(b)]
     """
-    angle = real_angle(angle, "the angle")
+    angle = any_angle(angle, "the angle")
     return matrix(SR, [[cos(angle), sin(angle)], [sin(angle), -cos(angle)]])
 
 
@@ -45,12 +46,8 @@ def bloch(x: Any, y: Any, z: Any) -> Any:
         [   4/5 -3/5*I]
         [ 3/5*I   -4/5]
     """
-    components = [exact(c, f"the component {name}") for name, c in zip("xyz", (x, y, z))]
-    if not any(components) or not all(c.is_real() for c in components):
-        raise ValueError(f"a direction must be real and not zero, unlike ({x}, {y}, {z})")
-    length = sum((c * c for c in components), SCALARS.zero()).power(QQ((1, 2)))
-    x, y, z = (SR(c / length) for c in components)
-    return matrix(SR, [[z, x - SR(-1).sqrt() * y], [x + SR(-1).sqrt() * y, -z]])
+    observable = bloch_observable(array_of([x, y, z]), "a direction")
+    return matrix(SR, 2, 2, [SR(to_scalar(entry)) for entry in observable.flat])
 
 
 def fourier(d: int, phase: Any) -> Any:
@@ -70,6 +67,6 @@ def fourier(d: int, phase: Any) -> Any:
     """
     d = integer(d, "d", 2)
     check_size("outcomes", d, "the number of outcomes")
-    angle = SR(-1).sqrt() * real_angle(2 * pi * SR(exact(phase, "the phase")) / d, "the phase")
+    angle = SR(-1).sqrt() * any_angle(2 * pi * SR(scalar_at(phase, "the phase")) / d, "the phase")
     shift = {(k + 1, k): exp(angle) for k in range(d - 1)}
     return matrix(SR, d, d, {**shift, (0, d - 1): exp((1 - d) * angle)}, sparse=False)

@@ -64,6 +64,13 @@ def generator_of(domain: Any, projectors: list[Any], metric: Any, where: str) ->
     )
 
 
+def read_generator(domain: Any, matrices: list[Any], metric: Any, where: str) -> tuple[Any, int]:
+    """Return the observable and the number of outcomes, given it or the projectors."""
+    if len(matrices) == 1:
+        return matrices[0], outcomes_of(domain, matrices[0], metric, where)
+    return generator_of(domain, matrices, metric, where), len(matrices)
+
+
 def projectors_of(domain: Any, operator: Any, outcomes: int) -> list[Any]:
     omega, terms = roots_of_unity(domain, outcomes), powers(domain, operator, outcomes)
     return [

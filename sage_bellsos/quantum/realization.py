@@ -22,6 +22,7 @@ from ..algebra.scenario import LocalWord, Scenario, Word
 from ..algebra.tables import behavior_table
 from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
+from ..errors import TooLarge
 from ..exact.display import public, symbolic
 from ..exact.function_domain import FunctionDomain
 from ..exact.linalg import (
@@ -35,11 +36,13 @@ from ..exact.linalg import (
     zeros,
 )
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import Substitution, exact
+from ..exact.reading import InexactNumber, Substitution, exact
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..size_limits import check_size
 from . import projective
-from .inputs import Index, in_domain, read_matrix, read_measurements, read_state
+from .inputs import in_domain, read_matrix, read_measurements
+from .kets import Parties, exact_amplitudes, read_ket
+from .notation import Index
 
 
 class Realization(SageObject):
@@ -48,12 +51,15 @@ class Realization(SageObject):
 
     INPUT:
 
-    - ``state`` -- a vector, list or array in which party 0 varies slowest, or a
-      dictionary like ``{(0, 0): 1, (1, 1): 2}``; it need not be normalised
+    - ``state`` -- a list or array in which party 0 varies slowest, text like
+      ``"|00> + 2|11>"``, a dictionary like ``{(0, 0): 1, (1, 1): 2}``, a pure density matrix,
+      or a QuTiP or Qiskit state; it need not be normalised
     - ``measurements`` -- for each party, a list of measurements, each an observable
-      `Y = \sum_a \omega^a \Pi_a` or a list of projectors
+      `Y = \sum_a \omega^a \Pi_a`, a list of projectors, a Bloch vector, or text like ``"X"``
     - ``metrics`` -- (default: orthonormal bases) for each party, the squared lengths
       of its orthogonal basis vectors; this saves square roots in large fields
+
+    A float stands for the simple exact number that it was rounded from.
 
     EXAMPLES::
 
@@ -68,7 +74,7 @@ class Realization(SageObject):
     def __init__(self, state: Any, measurements: Any, metrics: Any = None) -> None:
         given = read_measurements(measurements)
         self._dimensions = tuple(len(row[0][0]) for row in given)
-        amplitudes = read_state(state, self._dimensions)
+        amplitudes = exact_amplitudes(read_ket(state, Parties(self._dimensions)))
         lengths = _read_metrics(metrics, self._dimensions)
         arrays = [*lengths, *(m for row in given for matrices in row for m in matrices)]
         listed = cyclotomic(lcm(*(len(matrices) for row in given for matrices in row)))
@@ -79,7 +85,12 @@ class Realization(SageObject):
         generators, outcomes = [], []
         for p, row in enumerate(given):
             read = [
-                _generator(domain, matrices, lengths[p], f"party {p}, setting {x}")
+                projective.read_generator(
+                    domain,
+                    [in_domain(domain, m) for m in matrices],
+                    lengths[p],
+                    f"party {p}, setting {x}",
+                )
                 for x, matrices in enumerate(row)
             ]
             generators.append([y for y, _ in read])
@@ -223,7 +234,11 @@ class Realization(SageObject):
                 algebra(polynomial) if isinstance(polynomial, str) else algebra.one() * polynomial
             )
         require_scenario(self.scenario, polynomial)
-        domain, (terms,), _ = to_terms([polynomial], floats=True)
+        try:
+            domain, (terms,), _ = to_terms([polynomial])
+            common_domain([domain, self._domain])
+        except (InexactNumber, TooLarge):
+            domain, (terms,), _ = to_terms([polynomial], floats=True)
         return domain, terms
 
     def _changed(self, change: Any) -> Realization:
@@ -449,13 +464,6 @@ def _sparse(array: Any) -> dict[Index, Any]:
 def _algebra_of(level: Any) -> BellAlgebra | None:
     monomials: Iterable[Any] = level if isinstance(level, (list, tuple)) else ()
     return next((m.parent() for m in monomials if isinstance(m, BellPolynomial)), None)
-
-
-def _generator(domain: Any, matrices: list[Any], metric: Any, where: str) -> tuple[Any, int]:
-    matrices = [in_domain(domain, m) for m in matrices]
-    if len(matrices) == 1:
-        return matrices[0], projective.outcomes_of(domain, matrices[0], metric, where)
-    return projective.generator_of(domain, matrices, metric, where), len(matrices)
 
 
 def _read_metrics(metrics: Any, dimensions: Sequence[int]) -> list[Any]:

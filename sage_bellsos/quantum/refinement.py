@@ -15,8 +15,8 @@ import numpy as np
 from sage.rings.complex_mpfr import ComplexField
 from sage.rings.rational_field import QQ
 
+from ..exact.floats import simplest_rational
 from ..exact.linalg import entrywise
-from ..exact.rationalize import simplest_rational
 from .numerical import (
     NumericalRealization,
     bell_operator,

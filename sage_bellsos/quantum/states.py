@@ -18,7 +18,7 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
-from ..exact.reading import real_angle
+from ..exact.reading import any_angle
 from ..size_limits import check_size
 
 __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled", "w"]
@@ -40,7 +40,7 @@ def ghz(n: int, theta: Any = None) -> Any:
         sage: states.ghz(3, pi/6)
         (1/2*sqrt(3), 0, 0, 0, 0, 0, 0, 1/2)
     """
-    n, theta = integer(n, "n", 1), real_angle(pi / 4 if theta is None else theta, "theta")
+    n, theta = integer(n, "n", 1), any_angle(pi / 4 if theta is None else theta, "theta")
     check_size("generators", n, "the number of parties")
     return _qubits(n, {(0,) * n: cos(theta), (1,) * n: sin(theta)})
 
@@ -55,7 +55,7 @@ def partially_entangled(theta: Any) -> Any:
         sage: states.partially_entangled(var("theta"))
         (cos(theta), 0, 0, sin(theta))
     """
-    return ghz(2, real_angle(theta, "theta"))
+    return ghz(2, any_angle(theta, "theta"))
 
 
 def dicke(n: int, k: int) -> Any:

@@ -1,0 +1,1 @@
+"""Files and text: tables, faacets files, certificate files, LaTeX and summaries."""

@@ -1,0 +1,172 @@
+"""Bell inequalities in the YAML format of faacets (Rosset, Bancal and Gisin, arXiv:1404.1306)."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Collection
+from math import prod
+from typing import TYPE_CHECKING
+
+from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.element import BellPolynomial
+from ..algebra.tables import contract
+from ..bounds.local import local_maximum
+from ..errors import TooLarge
+from ..exact.linalg import array_of
+from ..exact.reading import to_scalar
+from ..exact.scalar import Scalar
+from ..size_limits import limits
+from .cells import Cell, number
+from .text_files import text_of
+
+if TYPE_CHECKING:
+    from yaml import Node
+
+STATEMENT = ("scenario", "representation", "coefficients")
+# These describe an inequality, or derive it from another, and do not change it.
+REMARKS = (
+    *("names", "shortName", "description", "comments", "tags", "keywords", "sources"),
+    *("facetOf", "symmetryInfo", "decomposition", "index"),
+)
+QUICK_STRATEGIES = 2**20  # the stated local bound is checked if that takes under a second or so
+
+
+def _cell(node: Node) -> Cell:
+    cell = Cell(node.start_mark.line + 1, node.value if isinstance(node.value, str) else "")
+    if node.id != "scalar":
+        raise cell.error("a single value is expected here")
+    return cell
+
+
+def _mapping(
+    node: Node, required: Collection[str], allowed: Collection[str] | None
+) -> dict[str, Node]:
+    place = Cell(node.start_mark.line + 1, "")
+    if node.id != "mapping":
+        raise place.error("this is no faacets inequality, which consists of keys and values")
+    found: dict[str, Node] = {}
+    for key, value in ((_cell(key), value) for key, value in node.value):
+        if key.text in found or allowed is not None and key.text not in (*required, *allowed):
+            raise key.error(
+                f"the key {key.text!r} is {'repeated' if key.text in found else 'unknown'}"
+            )
+        found[key.text] = value
+    for name in (name for name in required if name not in found):
+        raise place.error(f"the key {name!r} is missing")
+    return found
+
+
+def _operators(algebra: BellAlgebra, party: int, basis: str) -> list[BellPolynomial]:
+    rows = [
+        [algebra.projector(party, x, a) for a in range(d)]
+        for x, d in enumerate(algebra.scenario.outcomes[party])
+    ]
+    if basis == "probabilities":
+        return [p for row in rows for p in row]
+    pairs = (pair for row in rows for pair in zip(row, row[1:]))
+    return [algebra.one(), *(p - after if basis == "correlators" else p for p, after in pairs)]
+
+
+def _expression(fields: dict[str, Node]) -> BellPolynomial:
+    scenario, representation = _cell(fields["scenario"]), _cell(fields["representation"])
+    if not re.fullmatch(r"[{\[]\s*(?:[\[(]\s*[0-9][0-9\s]*[\])]\s*)+[}\]]", scenario.text):
+        raise scenario.error("a scenario is written like {[2 2] [2 3]}")
+    parties = re.findall(r"[0-9][0-9\s]*", scenario.text)
+    algebra = BellAlgebra([list(map(int, row.split())) for row in parties])
+    basis = re.fullmatch(
+        r"(?:non-?)?signall?ing (probabilities)|non-?signall?ing (collins-gisin|correlators)",
+        " ".join(representation.text.lower().split()),
+    )
+    if basis is None:
+        raise representation.error(
+            f"the representation {representation.text!r} is not one of (Non-)signaling "
+            "Probabilities, Non-signaling Collins-Gisin and Non-signaling Correlators"
+        )
+    operators = [_operators(algebra, p, basis[1] or basis[2]) for p in range(len(parties))]
+    node, shape = fields["coefficients"], [len(row) for row in operators]
+    denominator = to_scalar(1)
+    if node.id == "mapping":
+        parts = _mapping(node, ["numerator", "denominator"], ())
+        node, denominator = parts["numerator"], number(_cell(parts["denominator"]))
+        if not denominator:
+            raise _cell(parts["denominator"]).error("the denominator is zero")
+    if node.id != "sequence" or len(node.value) != prod(shape):
+        raise Cell(node.start_mark.line + 1, "").error(
+            f"the coefficients must be a list of {prod(shape)} numbers for this scenario"
+        )
+    # The first party's index runs fastest.
+    tensor = array_of([number(_cell(entry)) / denominator for entry in node.value], *shape[::-1]).T
+    maps = []
+    for party, row in enumerate(operators):
+        words = [algebra.scenario.embed(party, w) for w in algebra.scenario.short_words(party)]
+        maps.append(array_of([to_scalar(p[word]) for p in row for word in words], len(row), -1))
+    return algebra.from_table(contract(tensor, maps), "correlator")
+
+
+def _local_bound(node: Node) -> tuple[int, Scalar | None]:
+    """Return the sign that makes the expression one to maximise, and its stated local bound."""
+    sides: dict[str, dict[int, Scalar]] = {}
+    for name, value in _mapping(node, (), None).items():
+        cell = _cell(value)
+        match = re.fullmatch(r"(?:([^<>]+)([<>])=)?\s*x\s*(?:([<>])=([^<>]+))?", cell.text)
+        if match is None or not (match[1] or match[4]):
+            raise cell.error(f"a bound is written like x <= 2, not {cell.text[:40]!r}")
+        written = ((match[1], match[2] == ">"), (match[4], match[3] == "<"))
+        sides[name] = {
+            1 if is_upper else -1: number(cell._replace(text=text.strip()))
+            for text, is_upper in written
+            if text
+        }
+    sign = max(sides.get("local") or next(iter(sides.values()), [1]))
+    return sign, sign * sides["local"][sign] if "local" in sides else None
+
+
+def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
+    import yaml
+
+    try:
+        # Nodes keep their lines and their digits; loading refuses tags that would run code.
+        yaml.safe_load(text)
+        document = yaml.compose(text, yaml.SafeLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"it is not plain YAML: {' '.join(str(error).split())[:300]}") from None
+    if document is None:
+        raise ValueError("it is empty")
+    fields = _mapping(document, ["bra"], ["type", "bounds", *REMARKS])
+    if "type" in fields and (kind := _cell(fields["type"])).text.lower() != "inequality":
+        raise kind.error(f"the type is {kind.text!r}, not 'Inequality'")
+    sign, bound = _local_bound(fields["bounds"]) if "bounds" in fields else (1, None)
+    return sign * _expression(_mapping(fields["bra"], STATEMENT, ())), bound
+
+
+def read_inequality(path: str | os.PathLike[str]) -> BellPolynomial:
+    r"""
+    Read the expression in a faacets file, with the sign that makes it one to maximise.
+
+    If the file states a local bound that is quick to check and wrong, there is a warning.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import read_inequality
+        sage: path = tmp_filename(ext=".yaml")
+        sage: with open(path, "w") as file:
+        ....:     print("bra:", file=file)
+        ....:     print("  scenario: '{[2 2] [2 2]}'", file=file)
+        ....:     print("  representation: Non-signaling Correlators", file=file)
+        ....:     print("  coefficients: [0, 0, 0, 0, -1, -1, 0, -1, 1]", file=file)
+        ....:     print("bounds: {local: x >= -2}", file=file)
+        sage: read_inequality(path)
+        A0*B0 + A0*B1 + A1*B0 - A1*B1
+    """
+    with text_of(path) as text:
+        expression, stated = _read(text)
+    try:
+        with limits(strategies=QUICK_STRATEGIES):
+            found = None if stated is None else local_maximum(expression)[0]
+    except TooLarge:
+        found = stated
+    if found != stated:
+        warnings.warn(f"{path} states the local bound {stated}, but it is {found}", stacklevel=2)
+    return expression

@@ -1,0 +1,47 @@
+"""Text files in the encodings that editors and spreadsheets save."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import TooLarge
+from ..size_limits import check_size
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise ValueError("this is not a text file") from None
+        return data.decode("cp1252", errors="replace")  # only words can differ by code page
+
+
+@contextmanager
+def text_of(path: str | os.PathLike[str]) -> Iterator[str]:
+    """Give a file's text, with plain line ends, and put its name into any error about it."""
+    file = Path(path).expanduser()
+    check_size("file_bytes", file.stat().st_size, f"the size of {path}")
+    try:
+        if not file.is_file():
+            raise ValueError("it is not a regular file")
+        text = _decode(file.read_bytes()).rstrip("\x1a")
+        yield text.replace("\r\n", "\n").replace("\r", "\n")
+    except TooLarge:
+        raise
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None

@@ -1,0 +1,115 @@
+"""Lists and the arrays of Sage, numpy, sympy, QuTiP and Qiskit, none of which is imported."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..exact.floats import ROUNDINGS, simple_value, spacing, typed_decimal
+from ..exact.linalg import array_of
+from ..exact.reading import exact, to_scalar
+from ..exact.scalar import FLOATS, Scalar
+from ..sage_types import Exact, Floats
+from ..size_limits import check_size
+
+
+class Foreign(NamedTuple):
+    """A vector or an operator, with party 0 slowest, and the subsystems that it declares."""
+
+    entries: Floats
+    dimensions: tuple[int, ...]
+    library: str
+
+
+def _from_qutip(data: Any) -> Foreign:
+    if (
+        data.type not in ("ket", "bra", "oper")
+        or data.type == "oper"
+        and data.dims[0] != data.dims[1]
+    ):
+        raise ValueError(f"a QuTiP {data.type} with dims {data.dims} is no state or observable")
+    data = data.dag() if data.type == "bra" else data
+    entries = data.full()
+    return Foreign(entries.ravel() if data.type == "ket" else entries, tuple(data.dims[0]), "QuTiP")
+
+
+def _from_qiskit(data: Any) -> Foreign:
+    if hasattr(data, "to_matrix"):
+        return Foreign(data.to_matrix(), (), "Qiskit")
+    if not hasattr(data, "purity") or not isinstance(data.data, np.ndarray):
+        raise TypeError(
+            f"pass Qiskit's Statevector of a {type(data).__name__}, not the thing itself"
+        )
+    # Qubit 0 varies fastest in Qiskit, and it is our party 0, which varies slowest.
+    dimensions = tuple(data.dims())
+    order = np.arange(len(data.data)).reshape(dimensions[::-1]).T.ravel()
+    return Foreign(data.data[np.ix_(*[order] * data.data.ndim)], dimensions, "Qiskit")
+
+
+def foreign(data: object) -> Foreign | None:
+    """Return the contents of a QuTiP or Qiskit object; for anything else, ``None``."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    if "qutip" in libraries and hasattr(data, "dims"):
+        return _from_qutip(data)
+    return _from_qiskit(data) if "qiskit" in libraries else None
+
+
+def parts_of(data: Any) -> list[object] | None:
+    """Return the rows or entries of anything like an array, or ``None`` for a single number."""
+    if isinstance(data, (list, tuple, range)) or hasattr(data, "is_dense"):
+        return list(data)
+    if found := foreign(data):
+        return list(found.entries)
+    if hasattr(data, "toarray"):
+        check_size("table_entries", int(np.prod(data.shape)), "the size of the sparse matrix")
+        return list(data.toarray())
+    if getattr(data, "is_Matrix", False):
+        return data.tolist()
+    return list(np.asarray(data)) if getattr(data, "ndim", 0) else None
+
+
+def as_array(data: object, where: str) -> Exact:
+    """Return an object array of the entries as they were given."""
+    level, shape = [data], []
+    while level and any(split := [parts_of(x) for x in level]):
+        lengths = {None if parts is None else len(parts) for parts in split}
+        if len(lengths) > 1:
+            shown = [1 if parts is None else len(parts) for parts in split[:12]]
+            raise ValueError(f"{where} is ragged: its rows have lengths {shown}")
+        level = [x for parts in split for x in parts or ()]
+        shape.append(len(level) // len(split))
+        if len(shape) > 32:  # numpy's own limit
+            raise ValueError(f"{where} is nested too deeply")
+    return array_of(level).reshape(shape)
+
+
+def scalar_at(x: object, where: str) -> Scalar:
+    try:
+        return to_scalar(x)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{where}: {error}") from None
+
+
+def floats_of(entries: Exact, where: str) -> Floats:
+    """Return the values of entries that hold no symbol."""
+    values = [
+        complex(x) if isinstance(x, np.number) else complex(scalar_at(x, where))
+        for x in entries.flat
+    ]
+    return np.array(values).reshape(entries.shape)
+
+
+def exact_entries(entries: Exact, name: Callable[[int], str]) -> list[Scalar]:
+    """Read the entries exactly. Rounding errors are judged against the largest float."""
+    scalars = [scalar_at(x, name(i)) for i, x in enumerate(entries.flat)]
+    inexact = [i for i, x in enumerate(scalars) if x.domain is FLOATS]
+    if inexact:
+        step = max(map(spacing, entries.flat))
+        error = ROUNDINGS * step * max(abs(complex(x)) for x in scalars if not x.symbols())
+        for i in inexact:
+            z = complex(scalars[i])
+            found = simple_value(z, error) if error and typed_decimal(abs(z)) is None else None
+            scalars[i] = exact(entries.flat[i], name(i)) if found is None else found
+    return scalars

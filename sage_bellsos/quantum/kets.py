@@ -1,0 +1,209 @@
+"""Reading a pure state: whose indices are whose, and which exact amplitudes are meant."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from sage.rings.integer_ring import ZZ
+
+from ..arguments import integer
+from ..errors import TooLarge
+from ..exact.floats import ROUNDINGS, simple_value, spacing
+from ..exact.linalg import array_of
+from ..exact.scalar import FLOATS, Scalar, unify_least
+from ..sage_types import Exact, Floats
+from .arrays import as_array, exact_entries, floats_of, foreign, parts_of, scalar_at
+from .notation import Index, read_ket_text
+
+# A matrix this near to Hermitian and positive was meant as a density matrix: printing one to
+# three decimals does no more harm.
+PRINTING_ERROR = 2e-3
+MATRIX_ROUNDINGS = 64 * ROUNDINGS  # a density matrix has been through several products
+
+
+class Ket(NamedTuple):
+    """The amplitudes as they were given; those left out are zero."""
+
+    dimensions: tuple[int, ...]
+    entries: dict[Index, object]
+
+
+class Parties(NamedTuple):
+    """What is known apart from the state: a dimension or ``None`` for each party, or one for all."""
+
+    listed: Sequence[int | None] = ()
+    each: int | None = None
+
+    def fit(self, length: int) -> bool:
+        """Tell whether these parties could make up a space of this dimension."""
+        if not self.listed:
+            return self.each is None or length != self.each and length % self.each == 0
+        sizes = [d or self.each for d in self.listed]
+        rest, remainder = divmod(length, prod(filter(None, sizes)))
+        return not remainder and (rest >= 2 ** sizes.count(None) if None in sizes else rest == 1)
+
+    def sharing(self, length: int, shape: Sequence[int]) -> tuple[int, ...]:
+        """Return the dimensions for a vector of this length, or an array of this shape."""
+        listed = [d or self.each for d in self.listed]
+        if listed and None not in listed:
+            return tuple(filter(None, listed))
+        if len(shape) > 1 and not self.each and len(listed) in (0, len(shape)):
+            return tuple(d or n for d, n in zip(listed or shape, shape))
+        rest = ZZ(max(1, length // prod(filter(None, listed))))
+        if listed:
+            base = int(rest.nth_root(listed.count(None), truncate_mode=True)[0])
+            return tuple(d or base for d in listed)
+        if not self.each and (rest.is_prime() or not rest.is_prime_power()):
+            raise ValueError(
+                f"a state of {length} entries does not show its parties; pass dimensions="
+            )
+        base = self.each or int(rest.prime_factors()[0])
+        return (base,) * int(rest.exact_log(base))
+
+
+def _sparse_ket(entries: Mapping[object, object], parties: Parties) -> Ket:
+    if not entries:
+        raise ValueError("the state is zero")
+    indices = []
+    for key in entries:
+        digits = tuple(map(int, key)) if isinstance(key, str) and key.isdecimal() else key
+        if not isinstance(digits, tuple):
+            raise ValueError(
+                f"a state given as a dictionary needs keys such as (0, 1), not {key!r}"
+            )
+        indices.append(tuple(integer(i, "an index of the state") for i in digits))
+    listed = parties.listed or [None] * len(indices[0])
+    for index in indices:
+        if len(index) != len(listed):
+            raise ValueError(
+                f"the state's index {index} needs one entry for each of {len(listed)} parties"
+            )
+    if len(set(indices)) < len(indices):
+        raise ValueError("the state gives one amplitude twice")
+    tops = [max(column) for column in zip(*indices)]
+    dimensions = tuple(d or parties.each or max(2, 1 + top) for d, top in zip(listed, tops))
+    for p, (top, d) in enumerate(zip(tops, dimensions)):
+        integer(top, f"the index of party {p} in the state", below=d)
+    return Ket(dimensions, dict(zip(indices, entries.values())))
+
+
+def _is_near_density(values: Floats) -> bool:
+    slack = PRINTING_ERROR * abs(np.trace(values))
+    return bool(abs(values - values.conj().T).max() < slack > -np.linalg.eigvalsh(values)[0])
+
+
+def _pure_column(matrix: Exact, is_required: bool) -> Exact | None:
+    """Return the ket of a density matrix, or ``None`` if the matrix need not be one and is not."""
+    scalars = [scalar_at(x, "an entry of the state") for x in matrix.flat]
+    rho, step = array_of(scalars, *matrix.shape), max(map(spacing, matrix.flat))
+    if has_symbols := any(x.symbols() for x in scalars):
+        is_density = any(rho.diagonal()) and (rho == rho.conj().T).all()
+        pivot = next((i for i, x in enumerate(rho.diagonal()) if x), 0)
+    else:
+        values = floats_of(matrix, "the state")
+        is_density, pivot = _is_near_density(values), int(np.argmax(values.diagonal().real))
+    if not is_density and is_required:
+        raise ValueError(
+            f"the state is a {len(rho)} by {len(rho)} matrix on the joint space, but no density "
+            "matrix: it is not Hermitian and positive"
+        )
+    if not is_density:
+        return None
+    if has_symbols or not step:
+        is_pure = (np.outer(rho[:, pivot], rho[:, pivot].conj()) == rho * rho[pivot, pivot]).all()
+    else:
+        column = values[:, pivot] / values[pivot, pivot]
+        miss = abs(np.outer(column, column.conj()) - values / values[pivot, pivot]).max()
+        is_pure = miss <= MATRIX_ROUNDINGS * step
+    if is_pure:
+        return matrix[:, pivot]
+    purity = (
+        ""
+        if has_symbols
+        else f" (purity {np.vdot(values, values).real / np.trace(values).real ** 2:.9g})"
+    )
+    raise ValueError(
+        f"the state is a mixed density matrix{purity}, and only a pure state is the sole maximiser "
+        "of an inequality. Pass a ket, such as its leading eigenvector"
+        + ("" if is_required else f"; if these are amplitudes, pass dimensions={list(rho.shape)}")
+    )
+
+
+def _cuts(shape: Iterable[int]) -> set[int]:
+    return set(accumulate(shape, operator.mul)) - {1}
+
+
+def read_ket(state: object, parties: Parties) -> Ket:
+    """Read text, a dictionary, an array of amplitudes or a pure density matrix."""
+    state = read_ket_text(state) if isinstance(state, str) else state
+    if isinstance(state, Mapping):
+        return _sparse_ket(state, parties)
+    declared = foreign(state)
+    if declared is None and parts_of(state) is None:
+        if not isinstance(state, Iterable) or isinstance(state, (set, frozenset, bytes)):
+            raise TypeError(
+                f'the state must be a list, an array or text like "|01>", not {state!r}'
+            )
+        state = list(state)
+    array = as_array(declared.entries if declared else state, "the state")
+    shape = tuple(n for n in array.shape if n > 1)
+    if len(shape) == 2 and shape[0] == shape[1]:
+        is_stated = bool(declared or parties.listed and parties.fit(shape[0]))
+        if is_stated or parties.fit(shape[0]) and not ZZ(shape[0]).is_prime():
+            column = _pure_column(array.reshape(shape), is_stated)
+            array, shape = (array, shape) if column is None else (column, ())
+    shape = declared.dimensions if declared and declared.dimensions else shape
+    dimensions = parties.sharing(array.size, shape)
+    own, wanted = _cuts(shape), _cuts(dimensions)
+    # Qiskit orders the qubits inside a party the other way, so its subsystems are not regrouped.
+    is_rigid = declared is not None and declared.library == "Qiskit" and len(shape) > 1
+    fits = own == wanted or not is_rigid and (own <= wanted or wanted <= own)
+    if array.size != prod(dimensions) or not fits:
+        size = f"shape {shape}" if len(shape) > 1 else f"{array.size} entries"
+        raise ValueError(
+            f"the state has {size}, but the parties have dimensions {list(dimensions)}, "
+            f"which need a vector of {prod(dimensions)}"
+        )
+    return Ket(dimensions, dict(zip(np.ndindex(*dimensions), array.flat)))
+
+
+def simple_ratios(values: Floats, error: float, chance: float | None = None) -> list[Scalar] | None:
+    """Recognise a vector up to a factor; ``error`` is relative to its largest entry."""
+    ratios = []
+    for z in values / values[np.argmax(abs(values).round(12))]:
+        if (ratio := simple_value(complex(z), error, chance)) is None:
+            return None
+        ratios.append(ratio)
+    try:
+        unify_least(ratios)
+    except TooLarge:
+        return None
+    return ratios
+
+
+def exact_amplitudes(ket: Ket) -> dict[Index, Scalar]:
+    """Return the non-zero amplitudes, scaled so that no root is there only to normalise them."""
+    indices, entries = list(ket.entries), array_of(list(ket.entries.values()))
+
+    def name(i: int) -> str:
+        return f"entry {i if len(indices) == prod(ket.dimensions) else indices[i]} of the state"
+
+    scalars = [scalar_at(x, name(i)) for i, x in enumerate(entries)]
+    if any(x.domain is FLOATS for x in scalars):
+        ratios = None
+        if not any(x.symbols() for x in scalars):
+            error = 2 * ROUNDINGS * max(map(spacing, entries))
+            ratios = simple_ratios(floats_of(entries, "the state"), error)
+        scalars = ratios or exact_entries(entries, name)
+    amplitudes = {
+        index: x for index, x in sorted(zip(indices, scalars), key=lambda pair: pair[0]) if x
+    }
+    if not amplitudes:
+        raise ValueError("the state is zero")
+    first = next(iter(amplitudes.values()))
+    return amplitudes if first.symbols() else {index: x / first for index, x in amplitudes.items()}
