@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
+from itertools import accumulate
 from math import lcm
 from typing import Any
 
-from sage.arith.misc import euler_phi
+from sage.arith.misc import euler_phi, is_prime
 from sage.libs.pari import pari
 from sage.matrix.constructor import matrix
+from sage.misc.misc_c import balanced_sum
 from sage.modules.free_module_element import vector
 from sage.rings.complex_arb import ComplexBallField
+from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.number_field.number_field import CyclotomicField, NumberField
 from sage.rings.polynomial.cyclotomic import cyclotomic_coeffs
 from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
+from ..sage_types import Algebraic, Element
 from ..size_limits import check_size
 from .roots import (
     POLYNOMIALS,
@@ -28,6 +32,8 @@ from .roots import (
     roots,
     vanishing_factor,
 )
+
+PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
 
 _OWN_FIELDS: dict[Any, NumberDomain] = {}
 
@@ -83,6 +89,15 @@ class NumberDomain:
 
     def enclose(self, x: Any) -> Enclosure:
         return lambda bits: self.ball(x, bits)
+
+    def algebraic(self, x: Element) -> Algebraic:
+        """Return ``x`` as a polynomial in the root: its own polynomial can be enormous."""
+        return balanced_sum([c * power for c, power in zip(x.list(), self._lazy_powers) if c])
+
+    @cached_property
+    def _lazy_powers(self) -> list[Algebraic]:
+        # Sage has exactified ``root`` for the field's sake, which makes each operation on it slow.
+        return roots.__wrapped__(self.polynomial)[self.index].powers(self.degree)
 
     def approx(self, x: Any) -> complex:
         rational = self.rational(x)
@@ -170,6 +185,8 @@ class NumberDomain:
         irrational = {x for x in values if self.rational(x) is None}
         if not irrational:
             return RATIONALS, [self.rational(x) for x in values]
+        if is_prime(self.degree) or self._surely_generates(next(iter(irrational))):
+            return self, list(values)
         generators = self._subalgebra(irrational)
         if len(generators) == self.degree:
             return self, list(values)
@@ -184,6 +201,15 @@ class NumberDomain:
             x: small.field((vector(QQ, [x[c] for c in columns]) * back).list()) for x in irrational
         }
         return small, [images[x] if x in images else small.field(x[0]) for x in values]
+
+    def _surely_generates(self, x: Element) -> bool:
+        """Powers that are independent modulo a prime are independent, however long ``x`` is."""
+        ring, denominator = GF(PRIME)["x"], x.denominator()
+        residue = ring([c.numerator() * (denominator // c.denominator()) for c in x.list()])
+        modulus = ring(self.polynomial)
+        powers = accumulate([residue] * (self.degree - 1), lambda a, b: a * b % modulus)
+        rows = [power.padded_list(self.degree)[1:] for power in powers]
+        return matrix(ring.base_ring(), rows).rank() == self.degree - 1
 
     def _subalgebra(self, elements: set[Any]) -> list[Any]:
         """Return an echelon basis, which is short however long the elements are."""

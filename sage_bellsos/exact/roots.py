@@ -45,7 +45,12 @@ def roots(polynomial: Any) -> tuple[Any, ...]:
         real = polynomial.roots(AA, multiplicities=False)
         if len(real) == polynomial.degree():
             return tuple(real)
-        others = [r for r in polynomial.roots(QQbar, multiplicities=False) if r.imag().sign()]
+        everything = polynomial.roots(QQbar, multiplicities=False)
+    # Counting tells when all are found; asking Sage for a sign would make it exactify real roots.
+    for bits in precisions():
+        others = [r for r in everything if not enclose(r)(bits).imag().contains_zero()]
+        if len(real) + len(others) == polynomial.degree():
+            break
 
     def position(root: Any) -> tuple[int, int]:
         centre = enclose(root)(256).mid() * 2**100

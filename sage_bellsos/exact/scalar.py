@@ -12,6 +12,7 @@ from sage.rings.integer_ring import ZZ
 from sage.rings.qqbar import QQbar
 from sage.rings.rational_field import QQ
 from sage.rings.ring import Field
+from sage.structure.dynamic_class import dynamic_class
 from sage.structure.element import FieldElement
 from sage.structure.richcmp import op_EQ, op_NE, rich_to_bool
 from sage.structure.unique_representation import UniqueRepresentation
@@ -20,7 +21,7 @@ from sage.symbolic.ring import SR
 from ..size_limits import check_size
 from .function_domain import join_domains
 from .number_domain import RATIONALS, NumberDomain, algebraic, cyclotomic
-from .roots import POLYNOMIALS, enclose, root_index, roots
+from .roots import POLYNOMIALS, enclose
 
 
 class FloatDomain:
@@ -83,8 +84,14 @@ def unify_least(scalars: Iterable[Scalar], also: Iterable[Any] = ()) -> tuple[An
     return unify(scalars, also)
 
 
-class Scalar(FieldElement):
+# Scalars are built directly, for speed, so Sage gets no chance to mix the category's methods in.
+_FieldElement = dynamic_class("_FieldElement", (FieldElement, Fields().element_class))
+
+
+class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
     """A value together with its domain; arithmetic joins the domains as needed."""
+
+    _reduction = "Scalar"  # or Sage would pickle this class as its dynamic base
 
     def __init__(self, domain: Any, value: Any) -> None:
         FieldElement.__init__(self, SCALARS)
@@ -133,10 +140,13 @@ class Scalar(FieldElement):
 
     def __hash__(self) -> int:
         # The mean of the conjugates is the same in every field that holds the number.
-        least = self.least()
-        if isinstance(least.domain, NumberDomain) and least.domain.degree > 1:
-            return hash(least.value.trace() / least.domain.degree)
-        return hash(least.value if least.domain in (RATIONALS, FLOATS) else least.domain.symbols)
+        scalar = self if isinstance(self.domain, NumberDomain) else self.least()
+        domain, value = scalar.domain, scalar.value
+        if isinstance(domain, NumberDomain):
+            return hash(value.trace() / domain.degree if domain.degree > 1 else value)
+        if domain is FLOATS:
+            return hash(QQ(float(value.real()).as_integer_ratio()))
+        return hash(domain.symbols)
 
     def least(self) -> Scalar:
         domain, (value,) = self.domain.shrink([self.value])
@@ -175,8 +185,7 @@ class Scalar(FieldElement):
             raise TypeError(f"{self} is not an algebraic number")
         if least.domain is RATIONALS:
             return least.value
-        minimal = POLYNOMIALS(least.value.minpoly())
-        return roots(minimal)[root_index(minimal, least.domain.enclose(least.value))]
+        return least.domain.algebraic(least.value)
 
     def power(self, exponent: Any) -> Scalar:
         """Return the principal value of a rational power."""
