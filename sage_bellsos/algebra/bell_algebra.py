@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any
+from math import prod
+from typing import Any, NoReturn
 
 from sage.algebras.free_algebra import FreeAlgebra
 from sage.categories.algebras import Algebras
@@ -15,9 +16,12 @@ from sage.categories.sets_cat import Sets
 from sage.combinat.free_module import CombinatorialFreeModule
 from sage.misc.cachefunc import cached_method
 from sage.misc.latex import latex
+from sage.rings.infinity import Infinity
+from sage.rings.integer_ring import ZZ
 from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 from sage.sets.family import Family
+from sage.sets.pythonclass import Set_PythonType
 from sage.structure.category_object import normalize_names
 from sage.structure.coerce_exceptions import CoercionException
 from sage.structure.element import parent
@@ -26,9 +30,11 @@ from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
+from ..exact.latex_names import unused
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.reading import is_scalar_ring, to_scalar
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
+from ..sage_types import Element, Number
 from . import printing
 from .element import BellPolynomial
 from .levels import level_words, require_scenario
@@ -43,7 +49,7 @@ class ReducedWords(UniqueRepresentation, Parent):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        Parent.__init__(self, facade=True, category=Sets())
+        Parent.__init__(self, facade=Set_PythonType(tuple), category=Sets())
 
     def _repr_(self) -> str:
         return f"Reduced words of {self.scenario}"
@@ -60,6 +66,11 @@ class ReducedWords(UniqueRepresentation, Parent):
 
     def _an_element_(self) -> Word:
         return self.scenario.generator(0, 0)
+
+    def cardinality(self) -> Number:
+        if any(len(row) > 1 for row in self.scenario.outcomes):
+            return Infinity
+        return ZZ(prod(d for (d,) in self.scenario.outcomes))
 
 
 class BellAlgebra(CombinatorialFreeModule):
@@ -146,13 +157,64 @@ class BellAlgebra(CombinatorialFreeModule):
         return f"Bell algebra of {self.scenario} over {self.base_ring()}"
 
     def _latex_(self) -> str:
-        return rf"{latex(self.base_ring())}\langle {', '.join(map(latex, self.gens()))}\rangle / I"
+        names = [str(latex(generator)) for generator in self.gens()]
+        return rf"{latex(self.base_ring())}\langle {', '.join(names)}\rangle / {unused('I', names)}"
 
     def _repr_term(self, word: Word) -> str:
         return printing.monomial(self, word)
 
     def _latex_term(self, word: Word) -> str:
         return printing.monomial(self, word, as_latex=True)
+
+    # Sage's constructors trust their input, and would store unreduced words or foreign numbers.
+
+    def _monomial(self, word: Word) -> BellPolynomial:
+        return super()._monomial(self.indices()(word))
+
+    def term(self, index: Word, coeff: Element = None) -> BellPolynomial:
+        return self.monomial(index) if coeff is None else self.monomial(index) * coeff
+
+    def sum_of_terms(
+        self, terms: Iterable[tuple[Word, Element]], distinct: bool = False
+    ) -> BellPolynomial:
+        return self.sum(self.term(word, c) for word, c in terms)
+
+    def sum_of_monomials(self, indices: Iterable[Word]) -> BellPolynomial:
+        return self.sum(map(self.monomial, indices))
+
+    def linear_combination(
+        self, iter_of_elements_coeff: Iterable[tuple[Element, Element]], factor_on_left: bool = True
+    ) -> BellPolynomial:
+        return self.sum(p * c for p, c in iter_of_elements_coeff)
+
+    def sum(self, iter_of_elements: Iterable[Element]) -> BellPolynomial:
+        elements = list(iter_of_elements)
+        own = super().sum(x for x in elements if parent(x) is self)
+        return sum((x for x in elements if parent(x) is not self), own)
+
+    def ideal(self, *generators: object, **options: object) -> NoReturn:
+        # Sage's generic ideals and quotients compare without reducing, and so answer wrongly.
+        raise NotImplementedError(
+            "a Bell algebra has no general ideals or quotients; self_test(certificate).reduce "
+            "computes modulo the nullifiers, and subs() replaces generators"
+        )
+
+    quotient = quotient_ring = quo = principal_ideal = unit_ideal = zero_ideal = ideal
+    ideal_monoid = ideal
+
+    def is_field(self, proof: bool = True) -> bool:
+        return False  # the projectors of a setting are zero divisors
+
+    is_integral_domain = is_field
+
+    def is_noetherian(self) -> bool:
+        # Any other party's group contains a free group of rank two.
+        return all(len(row) == 1 or row == (2, 2) for row in self.scenario.outcomes)
+
+    def is_subring(self, other: object) -> bool:
+        if isinstance(other, Parent) and other.has_coerce_map_from(self):
+            return True
+        raise NotImplementedError(f"cannot tell whether {self} embeds in {other}")
 
     def one_basis(self) -> Word:
         return self.scenario.identity

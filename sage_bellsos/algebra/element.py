@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 from sage.categories.fields import Fields
 from sage.categories.number_fields import NumberFields
 from sage.combinat.free_module import CombinatorialFreeModule
+from sage.rings.complex_double import CDF
 from sage.structure.element import parent
+from sage.typeset.ascii_art import AsciiArt
+from sage.typeset.unicode_art import UnicodeArt
 
+from ..arguments import integer
 from ..exact.display import public
-from ..exact.reading import Substitution, to_scalar
-from ..exact.scalar import FLOATS, SCALARS
+from ..exact.reading import assignments, to_scalar
+from ..exact.scalar import FLOATS, SCALARS, Scalar
+from ..sage_types import Element
 from ..size_limits import check_size
 from . import printing
 from .levels import level_words
+from .powers import power
 from .relabelling import symmetry_group
-from .scenario import local_degree, word_key
+from .scenario import Word, deglex_key, local_degree, word_key
+from .substitution import substitute
 from .tables import expression_table
 from .terms import adjoint, to_terms
+
+DOUBLE_BITS, DOUBLE_DIGITS = 53, 15
 
 
 class BellPolynomial(CombinatorialFreeModule.Element):
@@ -40,6 +51,36 @@ class BellPolynomial(CombinatorialFreeModule.Element):
 
     def _latex_(self) -> str:
         return " ".join(printing.signed_terms(self, as_latex=True))
+
+    def _ascii_art_(self) -> AsciiArt:
+        return AsciiArt([repr(self)])
+
+    def _unicode_art_(self) -> UnicodeArt:
+        return UnicodeArt([repr(self)])
+
+    def __hash__(self) -> int:
+        # Equality looks through base rings, and a constant equals its coefficient.
+        hashes = {word: _value_hash(c) for word, c in self}
+        return hash(frozenset(hashes.items())) if self.local_degree() else sum(hashes.values())
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise TypeError(
+            "Bell polynomials are not ordered; to bound S, compare local_bound(S), npa_bound(S, "
+            "level) or tsirelson_bound(S).bound() with the number"
+        )
+
+    __le__ = __gt__ = __ge__ = __lt__
+
+    def __getitem__(self, monomial: object) -> Element:
+        if not isinstance(monomial, tuple):
+            return self.coefficient(monomial)
+        return super().__getitem__(self.parent().indices()(monomial))
+
+    def __contains__(self, monomial: object) -> bool:
+        return bool(self[monomial])
+
+    def __pow__(self, exponent: object) -> BellPolynomial:
+        return power(self, exponent)
 
     def _mul_(self, other: BellPolynomial) -> BellPolynomial:
         check_size("terms", len(self) * len(other), "the number of terms in this product")
@@ -178,18 +219,100 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         """
         return [self.coefficient(monomial) for monomial in self.monomials()]
 
-    def subs(self, values: Any = None, **named: Any) -> BellPolynomial:
+    def terms(self) -> list[BellPolynomial]:
         r"""
-        Give values to symbols in the coefficients.
+        Return the terms, in the order of :meth:`monomials`.
 
         EXAMPLES::
 
             sage: from sage_bellsos import BellAlgebra
-            sage: b = var("b")
-            sage: (tan(b)*BellAlgebra(2, 2, 2)("A0")).subs(b=pi/3)
-            sqrt(3)*A0
+            sage: BellAlgebra(2, 2, 2)("3*B0*A1 - 2").terms()
+            [-2, 3*A1*B0]
         """
-        return self.change_ring(SCALARS).map_coefficients(Substitution(values, **named))
+        return [self.parent().term(w, self[w]) for w in sorted(self.support(), key=word_key)]
+
+    def leading_support(self, key: Callable[[Word], Any] | None = None) -> Word:
+        r"""
+        Return the greatest word, in the order of :meth:`BellAlgebra.groebner_basis`.
+
+        Sage's other ``leading_`` methods follow it.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import BellAlgebra
+            sage: BellAlgebra(2, 2, 2)("A0*B0 + A1 + 3").leading_monomial()
+            A0*B0
+        """
+        return max(self._words(), key=key or deglex_key)
+
+    def trailing_support(self, key: Callable[[Word], Any] | None = None) -> Word:
+        r"""
+        Return the least word, in the order of :meth:`leading_support`.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import BellAlgebra
+            sage: BellAlgebra(2, 2, 2)("A0*B0 + 2*A1").trailing_term()
+            2*A1
+        """
+        return min(self._words(), key=key or deglex_key)
+
+    def _words(self) -> list[Word]:
+        if not self:
+            raise ValueError("the zero polynomial has no terms")
+        return list(self.support())
+
+    def subs(self, values: object = None, **named: object) -> BellPolynomial:
+        r"""
+        Replace symbols by numbers or formulas, and generators by polynomials, all at once.
+
+        An image that breaks `Y^d = 1` is accepted only where `Y`, to the first power, is
+        its party's whole share of a monomial. Within a monomial, the images of different
+        parties must commute. Otherwise the result would depend on how the monomial is written.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import BellAlgebra
+            sage: (A0, A1), (B0, B1) = BellAlgebra(2, 2, 2).observables()
+            sage: b, eta = var("b eta")
+            sage: (tan(b)*A0).subs(b=pi/3)
+            sqrt(3)*A0
+            sage: (A0*A1*B0).subs(A0=-A1, A1=A0)
+            -A1*A0*B0
+            sage: (A0*B0).subs({A0: eta*A0 + 1 - eta})
+            (-eta + 1)*B0 + eta*A0*B0
+            sage: (A0*A1).subs(A0=A0/2)
+            Traceback (most recent call last):
+            ...
+            ValueError: the result would depend on how A0*A1 is written: A0^2 = 1 does not hold...
+        """
+        return substitute(self, assignments(values, named))
+
+    substitute = subs
+
+    def numerical_approx(
+        self, prec: object = None, digits: object = None, algorithm: object = None
+    ) -> BellPolynomial:
+        r"""
+        Return this polynomial with floats as coefficients; ``p.n()`` is the same.
+
+        They have 53 bits, unless ``prec`` asks for fewer, or ``digits`` for at most 15 digits.
+        The result is for reading and for numerical bounds: no proof accepts it.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import BellAlgebra
+            sage: p = BellAlgebra(2, 2, 2)("sqrt(2)*A0*B0 - A1/3")
+            sage: p.n()
+            -0.3333333333333333*A1 + 1.4142135623730951*A0*B0
+            sage: p.n(digits=3)
+            -0.333*A1 + 1.41*A0*B0
+        """
+        places = None if digits is None else integer(digits, "digits", 1, DOUBLE_DIGITS + 1)
+        if prec is not None and (bits := integer(prec, "prec", 2, DOUBLE_BITS + 1)) < DOUBLE_BITS:
+            places = places or max(1, bits * DOUBLE_DIGITS // DOUBLE_BITS)
+        terms = {word: _rounded(to_scalar(c), places) for word, c in self}
+        return self.parent().change_ring(SCALARS)._from_dict(terms, remove_zeros=True)
 
     def lift(self) -> Any:
         r"""
@@ -231,6 +354,22 @@ class BellPolynomial(CombinatorialFreeModule.Element):
             8
         """
         return symmetry_group(self)
+
+
+def _value_hash(c: Element) -> int:
+    try:
+        return hash(to_scalar(c))
+    except ValueError:  # in a field with no embedding, only rationals equal numbers elsewhere
+        return hash(c)
+
+
+def _rounded(c: Scalar, digits: int | None) -> Scalar:
+    # Parts that are exactly zero must not show the noise of the enclosure.
+    value = complex(c)
+    parts = [value.real if c + c.conjugate() else 0.0, 0.0 if c.is_real() else value.imag]
+    if not all(map(math.isfinite, parts)):
+        raise OverflowError("a coefficient is too large for a float")
+    return Scalar(FLOATS, CDF(*(float(f"{x:.{digits}g}") if digits else x for x in parts)))
 
 
 def _conjugate(c: Any) -> Any:

@@ -3,25 +3,37 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from sage.misc.latex import latex
+from sage.rings.qqbar import QQbar
 
 from ..exact.display import digits, text, typeset
+from ..exact.latex_names import generator_names, symbol_names
 from ..exact.number_domain import domain_of_field
 from ..exact.reading import to_scalar
 from ..exact.scalar import SCALARS
+from ..sage_types import Element, Ring
 from .scenario import Word, word_key
 
 LONG_FRACTION = re.compile(r"(/|\}\{)\d{7}")  # by its denominator, in text or LaTeX
+NAME = re.compile(r"(?<![\w.?])[^\W\d]\w*(?![\w(])")  # neither a function nor the e of 1e-5
 
 
-def monomial(algebra: Any, word: Word, as_latex: bool = False) -> str:
+def latex_names(algebra: Ring, symbols: Mapping[str, str]) -> dict[str, str]:
+    """Return LaTeX for the generators, unlike that of the symbols beside them."""
+    return generator_names(algebra.variable_names(), tuple(symbols.values()))
+
+
+def monomial(
+    algebra: Any, word: Word, as_latex: bool = False, names: Mapping[str, str] | None = None
+) -> str:
     factors = []
     for party, setting, power in algebra.scenario.spell(word):
         name = algebra._name_of[party, setting]
         if as_latex:
-            name = re.sub(r"_?(\d+)$", r"_{\1}", name)
+            name = (names or latex_names(algebra, {}))[name]
         factors.append(name + ("" if power == 1 else f"^{{{power}}}" if as_latex else f"^{power}"))
     return (" " if as_latex else "*").join(factors) or "1"
 
@@ -41,36 +53,68 @@ def is_sum(written: str) -> bool:
     return False
 
 
+def _symbols(ring: Ring, coefficients: list[Element]) -> list[str]:
+    """Return the names that the coefficients may show."""
+    if ring is SCALARS:
+        return sorted({name for c in coefficients for name in c.domain.symbols})
+    names: list[str] = []
+    while ring is not ring.base_ring() and domain_of_field(ring) is None:
+        names += [] if ring is QQbar else ring.variable_names()
+        ring = ring.base_ring()
+    return names
+
+
+def _apart_from(generators: tuple[str, ...], written: str) -> str:
+    """Respell whatever, in the text of a coefficient, would read as a generator."""
+
+    def respell(found: re.Match[str]) -> str:
+        name = found[0]
+        if name not in generators:
+            return name
+        if re.fullmatch(r"zeta\d+", name):
+            return f"QQbar.zeta({name[4:]})"
+        return "sqrt(-1)" if name == "I" else f"SR({name!r})"
+
+    return NAME.sub(respell, written)
+
+
 def signed_terms(
     polynomial: Any,
     as_latex: bool = False,
     most: int | None = None,
     by_value: bool = False,
     brief: bool = False,
+    symbols: Mapping[str, str] | None = None,
 ) -> list[str]:
     """
     Return the terms in order, each but the first starting with its sign.
 
-    If ``brief``, numbers that hold long fractions are cut to decimals.
+    If ``brief``, numbers that hold long fractions are cut to decimals. ``symbols`` gives the
+    LaTeX of the symbols, if the polynomial is part of a larger formula.
     """
     algebra = polynomial.parent()
     pieces: list[str] = []
     by_value = by_value or shows_in_radicals(algebra.base_ring())
     coefficients = polynomial.monomial_coefficients(copy=False)
+    if as_latex and symbols is None:
+        symbols = symbol_names(_symbols(algebra.base_ring(), list(coefficients.values())))
+    names = latex_names(algebra, symbols or {}) if as_latex else None
     for word in sorted(coefficients, key=word_key)[:most]:
         c = coefficients[word]
         if by_value:
-            written = (typeset if as_latex else text)(to_scalar(c))
+            written = typeset(to_scalar(c), symbols) if as_latex else text(to_scalar(c))
         else:
             written = str(latex(c) if as_latex else c)
         if brief and LONG_FRACTION.search(written) and not to_scalar(c).symbols():
             written = digits(to_scalar(c), as_latex)
+        if not as_latex:
+            written = _apart_from(algebra.variable_names(), written)
         if is_sum(written) and (any(word) or pieces):
             written = rf"\left({written}\right)" if as_latex else f"({written})"
         negative = written.startswith("-")
         written = written.removeprefix("-").strip()
         if any(word):
             factor = "" if written == "1" else written + (r" \, " if as_latex else "*")
-            written = factor + monomial(algebra, word, as_latex)
+            written = factor + monomial(algebra, word, as_latex, names)
         pieces.append((("- " if negative else "+ ") if pieces else "-" * negative) + written)
     return pieces or ["0"]

@@ -46,6 +46,12 @@ def word_key(word: Word) -> tuple[Any, ...]:
     return -sum(lengths), lengths, word
 
 
+def deglex_key(word: Word) -> tuple[int, list[tuple[int, int]]]:
+    """Order words as the Gröbner basis does: by degree, powers included, then letter by letter."""
+    letters = [(p, x) for p, local in enumerate(word) for x, k in local for _ in range(k)]
+    return len(letters), letters
+
+
 def local_degree(word: Word) -> int:
     return max(map(len, word))
 

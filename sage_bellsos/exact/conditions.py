@@ -52,10 +52,8 @@ def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
         if isinstance(s.domain, FunctionDomain)
         and not (bottom := s.value.denominator()).is_constant()
     }
-    factors = {
-        str(f): f for domain, bottom in distinct for f in real_factors(domain, bottom, symbolic)
-    }
-    return tidy(Condition(to_scalar(factors[name]), False) for name in sorted(factors))
+    factors = [f for domain, bottom in distinct for f in real_factors(domain, bottom, symbolic)]
+    return tidy(Condition(to_scalar(f), False) for f in sorted(factors, key=str))
 
 
 def tidy(conditions: Iterable[Condition]) -> list[Condition]:

@@ -105,7 +105,9 @@ def _surd_basis(domain: NumberDomain) -> tuple[list[Any], Any] | None:
     for generator in _subfields(domain, 2):
         quadratic, _ = domain.shrink([generator])
         radicands.append(-quadratic.polynomial[0])
-        elements.append(domain.convert(quadratic.field.gen(), quadratic))
+        # A file may have chosen the negative root as its generator.
+        root = quadratic.field.gen() * quadratic.sign(quadratic.field.gen())
+        elements.append(domain.convert(root, quadratic))
     if len(elements) != domain.degree or any(e * e != r for e, r in zip(elements, radicands)):
         return None
     return radicands, matrix(QQ, [x.list() for x in elements]).inverse()
