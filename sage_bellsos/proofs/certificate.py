@@ -11,6 +11,7 @@ from sage.structure.sage_object import SageObject
 
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
+from ..algebra.substitution import at_point
 from ..algebra.terms import Terms, adjoint, expand_squares, to_terms
 from ..arguments import sequence
 from ..bounds.local import local_maximum
@@ -152,9 +153,9 @@ class Certificate(SageObject):
         scalars, conditions = [], [*self._assumptions]
         if domain.symbols:
             weights = [Scalar(domain, weight) for weight, _ in self._squares]
-            scalars = weights + [
-                Scalar(domain, c) for _, terms in self._squares for c in terms.values()
-            ]
+            polynomials = [self._expression, *(terms for _, terms in self._squares)]
+            numbers = [self._bound, *(c for terms in polynomials for c in terms.values())]
+            scalars = weights + [Scalar(domain, c) for c in numbers]
             conditions += [Condition(weight, True) for weight in weights]
         if r is not None and r._domain.symbols:
             scalars += r._scalars()
@@ -197,7 +198,7 @@ class Certificate(SageObject):
 
     def is_tight(self) -> bool:
         r"""
-        Tell whether there is a valid realization that attains the bound.
+        Tell whether the certificate verifies, and has a realization that attains the bound.
 
         EXAMPLES::
 
@@ -206,7 +207,7 @@ class Certificate(SageObject):
             sage: certify(S, 1).is_tight(), tsirelson_bound(S).is_tight()
             (False, True)
         """
-        return self._realization is not None and self._is_attained_by(self._realization)
+        return self._realization is not None and self._verified
 
     @cached_property
     def _local_bound(self) -> Scalar:
@@ -234,6 +235,8 @@ class Certificate(SageObject):
             sage: families.singlet(pi/2, pi/4, 3*pi/4).visibility()
             1/2*sqrt(2)
         """
+        if not self._verified:
+            raise ValueError("the certificate does not verify, so its bound gives no visibility")
         return public(self._visibility())
 
     def domain(self) -> list[Any]:
@@ -267,10 +270,10 @@ class Certificate(SageObject):
         change.require_known(self._symbols())
         assumptions = specialise(self._conditions, change)
         polynomials = [
-            self._algebra._from_terms(domain, p).subs(change.values) for _, p in self._squares
+            at_point(self._algebra._from_terms(domain, p), change) for _, p in self._squares
         ]
         result = Certificate(
-            self.expression().subs(change.values),
+            at_point(self.expression(), change),
             change(Scalar(domain, self._bound)),
             [(change(Scalar(domain, w)), p) for (w, _), p in zip(self._squares, polynomials)],
             self._realization and self._realization._changed(change),

@@ -7,15 +7,16 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from sage.misc.latex import latex
-from sage.symbolic.ring import SR
 
 from ..algebra import printing
 from ..algebra.scenario import word_key
 from ..algebra.terms import Terms
 from ..exact.display import closed_form, typeset
-from ..exact.number_domain import NumberDomain
+from ..exact.latex_names import formula, stand_in, symbol_names, unused
+from ..exact.number_domain import RATIONALS, NumberDomain, join
 from ..exact.scalar import Scalar
+from ..exact.trigonometric import in_sines_and_cosines
+from ..sage_types import Expression, Rational
 from .certificate import Certificate
 from .file_format import isolating_disc, one_field
 
@@ -25,6 +26,7 @@ PREAMBLE = r"""\documentclass{article}
 \newtheorem{theorem}{Theorem}
 \begin{document}
 """
+RELATIONS = {True: ">", False: r"\neq"}
 MANY_SQUARES = 300  # past this, radicals are sought only for the statement
 
 
@@ -55,31 +57,48 @@ def _sum(terms: Iterable[tuple[str, str]]) -> str:
 class _Typesetter:
     def __init__(self, certificate: Certificate) -> None:
         self.proof, self.algebra = certificate, certificate._algebra
-        self.field = (
-            None
-            if certificate._symbols() or not isinstance(certificate._domain, NumberDomain)
-            else one_field(certificate, "to be exported")
-        )
+        parts = [part for part in (certificate, certificate.realization()) if part is not None]
+        self.is_algebraic = all(isinstance(part._domain, NumberDomain) for part in parts)
+        # Otherwise the field grows to hold the constants that turn up in formulas.
+        self.field = one_field(certificate, "to be exported") if self.is_algebraic else RATIONALS
         self.uses_generator, self.seeks_radicals = False, True
+        self.symbols = symbol_names(certificate._symbols())
+        self.names = printing.latex_names(self.algebra, self.symbols)
+        taken = [*self.symbols.values(), *self.names.values()]
+        self.own = {name: unused(name, taken) for name in [*"SQNMEIRwvx", r"\alpha", r"\psi"]}
+
+    def coordinates(self, scalar: Scalar) -> list[Rational]:
+        """Return a number's coefficients on the powers of alpha."""
+        self.uses_generator = True
+        if not self.is_algebraic:
+            self.field = join(self.field, scalar.domain)
+        return self.field.convert(scalar.value, scalar.domain).list()
+
+    def constant(self, scalar: Scalar) -> Expression:
+        form, alpha = closed_form(scalar), stand_in(self.own[r"\alpha"])
+        if form is not None:
+            return form
+        return sum(c * alpha**k for k, c in enumerate(self.coordinates(scalar.least())))
 
     def number(self, x: Any, source: Any) -> str:
         scalar = Scalar(source, x)
         if scalar.rational() is not None:
             return "-" * (scalar.rational() < 0) + _fraction(scalar.rational())
-        if self.field is None:
-            return str(latex(SR(scalar)))
+        if not isinstance(source, NumberDomain):
+            scalar = scalar.least()
+        if not isinstance(scalar.domain, NumberDomain):
+            return formula(in_sines_and_cosines(scalar, self.constant), self.symbols)
         if self.seeks_radicals and closed_form(scalar) is not None:
             return typeset(scalar)
-        self.uses_generator = True
-        powers = enumerate(self.field.convert(x, source).list())
+        alpha = self.own[r"\alpha"]
         return _sum(
-            ("-" * (c < 0) + _fraction(c), ("", r"\alpha", rf"\alpha^{{{k}}}")[min(k, 2)])
-            for k, c in powers
+            ("-" * (c < 0) + _fraction(c), ("", alpha, f"{alpha}^{{{k}}}")[min(k, 2)])
+            for k, c in enumerate(self.coordinates(scalar))
             if c
         )
 
     def word(self, word: Any) -> str:
-        return printing.monomial(self.algebra, word, as_latex=True) if any(word) else ""
+        return printing.monomial(self.algebra, word, True, self.names) if any(word) else ""
 
     def polynomial(self, terms: Terms, source: Any) -> str:
         return _sum(
@@ -98,15 +117,21 @@ class _Typesetter:
             if proof._symbols() or bound.isdigit()
             else rf" \approx {float(Scalar(proof._domain, proof._bound)):.12f}"
         )
-        where = ", ".join(f"${latex(c.relation())}$" for c in proof._conditions)
+        S, Q = self.own["S"], self.own["Q"]
+        symbols = ", ".join(f"${form}$" for form in self.symbols.values())
+        where = ", ".join(
+            f"${self.number(c.value.value, c.value.domain)} {RELATIONS[c.positive]} 0$"
+            for c in proof._conditions
+        )
         return (
             "\\begin{theorem}\\sloppy\n"
             f"Consider unitary operators with {orders}, where those of different parties commute. "
+            + (f"Let {symbols} be real. " if symbols else "")
             + (f"Suppose that {where}. " if where else "")
             + "In every state, the Bell expression\n"
-            + _formula(f"S = {self.polynomial(proof._expression, proof._domain)}")
-            + "satisfies $\\langle S\\rangle \\leq Q$, where\n"
-            + _formula(f"Q = {bound}{decimal}.")
+            + _formula(f"{S} = {self.polynomial(proof._expression, proof._domain)}")
+            + f"satisfies $\\langle {S}\\rangle \\leq {Q}$, where\n"
+            + _formula(f"{Q} = {bound}{decimal}.")
             + ("This bound is attained.\n" if proof._realization else "")
             + "\\end{theorem}\n"
         )
@@ -122,8 +147,8 @@ class _Typesetter:
         )
         self.seeks_radicals = True
         return (
-            f"Expanding with the relations above gives $Q - S = \\sum_i {weight}_i "
-            f"{name}_i^\\dagger {name}_i$, "
+            f"Expanding with the relations above gives ${self.own['Q']} - {self.own['S']} = "
+            f"\\sum_i {weight}_i {name}_i^\\dagger {name}_i$, "
             f"with these polynomials and positive weights.\n{listed}"
         )
 
@@ -131,6 +156,7 @@ class _Typesetter:
         def ket(index: Any) -> str:
             return "|" + ",".join(map(str, index)) + r"\rangle"
 
+        E = self.own["E"]
         text = "The right side is positive semidefinite. It vanishes on the unnormalised state\n"
         text += _formula(
             _sum((self.number(x, r._domain), ket(index)) for index, x in r._state.items())
@@ -138,12 +164,12 @@ class _Typesetter:
         text += "with the following observables, each acting on its own party's factor.\n"
         for p, x in r.scenario.settings:
             entries = (
-                (self.number(c, r._domain), f"E_{{{i},{j}}}")
+                (self.number(c, r._domain), f"{E}_{{{i},{j}}}")
                 for (i, j), c in np.ndenumerate(r._generators[p][x])
                 if c
             )
             text += _formula(f"{self.word(r.scenario.generator(p, x))} = {_sum(entries)}")
-        text += "Here $E_{i,j}$ sends $|j\\rangle$ to $|i\\rangle$. The bases are "
+        text += f"Here ${E}_{{i,j}}$ sends $|j\\rangle$ to $|i\\rangle$. The bases are "
         if all(x == 1 for metric in r._metrics for x in metric):
             return text + "orthonormal.\n"
         lengths = (
@@ -154,20 +180,23 @@ class _Typesetter:
 
     def self_test(self, witness: Any) -> str:
         proof, is_own = witness.certificate, witness.certificate._squares is self.proof._squares
-        name, count = "N" if is_own else "M", len(proof._squares)
-        target = "the realization above" + (
-            ", its complex conjugate, or a direct sum of both" if witness.conjugation else ""
+        name, count = self.own["N" if is_own else "M"], len(proof._squares)
+        S, Q, R, I, psi = (self.own[letter] for letter in [*"SQRI", r"\psi"])
+        claim = (
+            "have the moments of a mixture of the realization above and its conjugate. The "
+            "conjugate has the complex conjugate state and the complex conjugate projectors. So "
+            "it replaces each observable by the entrywise conjugate of its inverse, which in an "
+            "orthonormal basis is its transpose"
+            if witness.conjugation
+            else "are, up to local isometries and an auxiliary state, the realization above"
         )
         text = (
-            "\\begin{theorem}\nEvery state and projective measurements with $\\langle "
-            "S\\rangle = Q$ are, up to "
-            f"local isometries and an auxiliary state, "
-            f"{target}.\n\\end{{theorem}}\n\\begin{{proof}}\n"
-            + ("" if is_own else self.squares(proof, "v", name))
-            + f"A state $\\psi$ that attains $Q$ is annihilated by each ${name}_i$, so by the "
-            f"left ideal $I$ "
-            "that they generate in the algebra $R$ of the observables. This ideal contains, "
-            "in turn:\n"
+            "\\begin{theorem}\nEvery state and projective measurements with "
+            f"$\\langle {S}\\rangle = {Q}$ {claim}.\n\\end{{theorem}}\n\\begin{{proof}}\n"
+            + ("" if is_own else self.squares(proof, self.own["v"], name))
+            + f"A state ${psi}$ that attains ${Q}$ is annihilated by each ${name}_i$, so by the "
+            f"left ideal ${I}$ that they generate in the algebra ${R}$ of the observables. "
+            "This ideal contains, in turn:\n"
         )
         self.seeks_radicals = len(witness.steps) <= MANY_SQUARES
         labels = list(range(count))  # a step that only repeats an element keeps its label
@@ -188,41 +217,47 @@ class _Typesetter:
             if witness.conjugation
             else "The target is a simple module, and it"
         )
+        conclusion = (
+            "inequivalent simple modules are orthogonal, so the moments are those of a mixture"
+            if witness.conjugation
+            else "polynomials that act as matrix units on the target give the local isometries"
+        )
         return (
             f"{text}These elements rewrite each observable times each of the words\n"
             + _formula(",\\allowbreak\\ ".join(self.word(word) or "1" for word in witness.basis))
-            + f"as a combination of those words, so $\\dim R/I \\leq {len(witness.basis)}$. "
-            f"Each party's "
-            f"observables in the target generate a full matrix algebra. {module} is a "
-            f"quotient of $R/I$ of "
-            "that dimension, so it is $R/I$. Hence $R\\psi$ is a quotient of it, and "
-            "polynomials that act as "
-            "matrix units on the target give the local isometries.\n\\end{proof}\n"
+            + f"as a combination of those words, so $\\dim {R}/{I} \\leq {len(witness.basis)}$. "
+            f"Each party's observables in the target generate a full matrix algebra. {module} is "
+            f"a quotient of ${R}/{I}$ of that dimension, so it is ${R}/{I}$. Hence ${R} {psi}$ is "
+            f"a quotient of it, and {conclusion}.\n\\end{{proof}}\n"
         )
 
     def generator(self) -> str:
-        if self.field is None or not self.uses_generator:
+        if not self.uses_generator:
             return ""
         real, imaginary, radius = (
             ("-" * (q < 0) + _fraction(q)) for q in isolating_disc(self.field)
         )
+        alpha, x = self.own[r"\alpha"], self.own["x"]
         powers = reversed(list(enumerate(self.field.polynomial)))
         polynomial = _sum(
-            ("-" * (c < 0) + _fraction(c), f"x^{{{k}}}" if k else "") for k, c in powers if c
+            ("-" * (c < 0) + _fraction(c), f"{x}^{{{k}}}" if k else "") for k, c in powers if c
         )
         centre = _sum([(real, ""), *[(imaginary, "i")] * (imaginary != "0")])
         place = f"that lies within ${radius}$ of ${centre}$.\n"
-        return f"Let $\\alpha$ be the root of\n{_formula(polynomial)}{place}"
+        return f"Let ${alpha}$ be the root of\n{_formula(polynomial)}{place}"
+
+    def body(self) -> str:
+        proof, r, field = self.proof, self.proof._realization, self.field
+        text = self.statement() + "\\begin{proof}\n"
+        text += self.squares(proof, self.own["w"], self.own["N"])
+        text += self.realization(r) if r else "The right side is positive semidefinite.\n"
+        text += "\\end{proof}\n" + (self.self_test(proof._self_test) if proof._self_test else "")
+        # If the field grew on the way, alpha changed its meaning.
+        return self.generator() + text if self.field is field else self.body()
 
 
 def document(certificate: Certificate, standalone: bool) -> str:
     if not certificate._verified:
         raise ValueError("the certificate does not verify, so there is no theorem to export")
-    typesetter, r = _Typesetter(certificate), certificate._realization
-    body = typesetter.statement() + "\\begin{proof}\n" + typesetter.squares(certificate, "w", "N")
-    body += typesetter.realization(r) if r else "The right side is positive semidefinite.\n"
-    body += "\\end{proof}\n" + (
-        typesetter.self_test(certificate._self_test) if certificate._self_test else ""
-    )
-    body = typesetter.generator() + body
+    body = _Typesetter(certificate).body()
     return PREAMBLE + body + "\\end{document}\n" if standalone else body

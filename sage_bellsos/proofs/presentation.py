@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sage.misc.latex import latex
-
-from ..algebra.printing import signed_terms
+from ..algebra.printing import latex_names, signed_terms
 from ..errors import TooLarge
+from ..exact.conditions import Condition
 from ..exact.display import text, typeset, with_decimal
+from ..exact.latex_names import symbol_names, unused
 from ..exact.number_domain import domain_of_field
 from ..exact.scalar import Scalar
 from ..size_limits import limits
@@ -39,9 +39,11 @@ def wrap(pieces: Sequence[str], width: int, measure: Callable[[str], int] = len)
     return lines
 
 
-def _shortened(certificate: Any, as_latex: bool) -> list[str]:
+def _shortened(
+    certificate: Any, as_latex: bool, symbols: Mapping[str, str] | None = None
+) -> list[str]:
     expression = certificate.expression()
-    pieces = signed_terms(expression, as_latex, SHOWN_TERMS, brief=True)
+    pieces = signed_terms(expression, as_latex, SHOWN_TERMS, brief=True, symbols=symbols)
     # The outcomes' own roots of unity read well, but sums of finer ones hide short radicals.
     field = domain_of_field(expression.base_ring())
     if field is not None and field.order > 2 * certificate._algebra.scenario.order:
@@ -62,9 +64,15 @@ def _heading(certificate: Any) -> str:
     )
 
 
-def _figures(certificate: Any, as_latex: bool) -> list[tuple[str, str]]:
+def _figures(
+    certificate: Any, as_latex: bool, symbols: Mapping[str, str] | None = None
+) -> list[tuple[str, str]]:
+    bound = Scalar(certificate._domain, certificate._bound)
+    written = typeset(bound, symbols) if as_latex and bound.symbols() else None
+    if not certificate._verified:  # the bound need not even be real
+        return [("claimed bound", typeset(bound, symbols) if as_latex else text(bound))]
     name = "quantum bound" if certificate._realization else "upper bound"
-    rows = [(name, with_decimal(Scalar(certificate._domain, certificate._bound), as_latex))]
+    rows = [(name, written or with_decimal(bound, as_latex))]
     try:
         with limits(strategies=2**20, table_entries=10**4):
             rows.append(("local bound", with_decimal(certificate._local_bound, as_latex)))
@@ -88,16 +96,27 @@ def summary(certificate: Any) -> str:
     return "\n".join([_heading(certificate), *lines])
 
 
+def _condition(condition: Condition, symbols: Mapping[str, str]) -> str:
+    return typeset(condition.value, symbols) + (" > 0" if condition.positive else r" \neq 0")
+
+
 def inequality(certificate: Any) -> str:
-    bound = typeset(Scalar(certificate._domain, certificate._bound))
-    return rf"{latex(certificate.expression())} \leq {bound}"
+    symbols = symbol_names(certificate._symbols())
+    left = " ".join(signed_terms(certificate.expression(), True, symbols=symbols))
+    bound = typeset(Scalar(certificate._domain, certificate._bound), symbols)
+    if not certificate._verified:
+        return rf"{left} \overset{{?}}{{\leq}} {bound} \quad \text{{(INVALID certificate)}}"
+    where = r",\ ".join(_condition(c, symbols) for c in certificate._conditions)
+    return rf"{left} \leq {bound}" + (rf" \quad \text{{where}}\ {where}" if where else "")
 
 
 def notebook_summary(certificate: Any) -> str:
-    first, *others = wrap(_shortened(certificate, True), 60, printed_width)
-    rows = [rf"S = {{}} & {first}", *(f"& {line}" for line in others)]
-    rows += [rf"\text{{{name}:}}\ & {value}" for name, value in _figures(certificate, True)]
-    rows += [rf"\text{{where}}\ & {latex(c.relation())}" for c in certificate._conditions]
+    symbols = symbol_names(certificate._symbols())
+    taken = [*symbols.values(), *latex_names(certificate._algebra, symbols).values()]
+    first, *others = wrap(_shortened(certificate, True, symbols), 60, printed_width)
+    rows = [rf"{unused('S', taken)} = {{}} & {first}", *(f"& {line}" for line in others)]
+    rows += [rf"\text{{{name}:}}\ & {x}" for name, x in _figures(certificate, True, symbols)]
+    rows += [rf"\text{{where}}\ & {_condition(c, symbols)}" for c in certificate._conditions]
     body = r" \\ ".join([rf"& \text{{{_heading(certificate)}}}", *rows])
     return rf"$\displaystyle\begin{{aligned}} {body} \end{{aligned}}$"
 

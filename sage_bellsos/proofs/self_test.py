@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from copy import copy
+from functools import partial
 from itertools import chain
 from math import prod
 from typing import Any
@@ -97,7 +98,23 @@ def _first_refutation(certificate: Certificate, others: Iterable[Realization]) -
     return next(filter(None, (refutation_by(certificate, other) for other in others)), None)
 
 
-def _decide(certificate: Certificate, degree: int) -> SelfTest:
+def _replacement(given: Realization | None, used: Realization | None) -> str:
+    """Say so if the result is not about the realization that the user gave."""
+    if used is None or used is given:
+        return ""
+    reason = (
+        "the certificate had none"
+        if given is None
+        else f"the given one, in dimensions {given.dimensions()}, is reducible"
+    )
+    return (
+        f"The target was replaced by a realization in dimensions {used.dimensions()}: {reason}.\n"
+        "  See certificate().realization()."
+    )
+
+
+def _decide(certificate: Certificate, degree: int, note: str) -> SelfTest:
+    result = partial(SelfTest, certificate, note=note)
     r: Any = certificate._realization
     local = list(local_maximisers(certificate))
     if local or prod(r._dimensions) == 1 or not is_irreducible(r):
@@ -109,30 +126,25 @@ def _decide(certificate: Certificate, degree: int) -> SelfTest:
             if local or prod(r._dimensions) == 1
             else "the realization is reducible; use an irreducible one, as tsirelson_bound gives"
         )
-        return SelfTest(
-            certificate, refutation=_first_refutation(certificate, others), advice=advice
-        )
+        return result(refutation=_first_refutation(certificate, others), advice=advice)
     conjugation = differs_from_conjugate(r) and certificate._is_attained_by(r._conjugate())
     dimension = prod(r._dimensions) * (1 + conjugation)
     for proof in chain([certificate], _enlarged(certificate)):
         ideal = _ideal(proof)
         if ideal.closes(dimension, degree, STEPS):
             basis = sorted(ideal.standard_words(dimension), key=word_key)
-            return SelfTest(
-                certificate, Witness(proof, ideal.derivation(basis), basis, conjugation)
-            )
+            return result(Witness(proof, ideal.derivation(basis), basis, conjugation))
         if proof is certificate and (
             found := _first_refutation(certificate, related_realizations(certificate))
         ):
-            return SelfTest(certificate, refutation=found)
+            return result(refutation=found)
     counts = [len(ideal.standard_words(500, d)) for d in (1, 2, 3)]
     reached = ", ".join(str(n) if n <= 500 else "over 500" for n in counts)
     advice = (
         f"the quotient did not close at dimension {dimension}: up to local degrees 1, 2 and 3 it "
         f"is spanned by {reached} words. Try a larger degree=, or raise limits.search_words"
     )
-    return SelfTest(
-        certificate,
+    return result(
         refutation=_first_refutation(certificate, searched_realizations(certificate, 4)),
         advice=advice,
     )
@@ -178,7 +190,9 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
         return SelfTest(certificate, certificate._self_test)
     tight = _with_target(certificate)
     with Progress("self-test"):
-        result = _decide(tight, degree)
+        result = _decide(
+            tight, degree, _replacement(certificate.realization(), tight.realization())
+        )
     if result.status() != "undecided" and not result.verify():
         raise CertificateNotFound("the self-test failed its own exact verification")
     tight._self_test = result._witness

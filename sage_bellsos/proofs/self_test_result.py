@@ -48,12 +48,15 @@ class SelfTest(SageObject):
         1/4*sqrt(2)
     """
 
+    _note = ""  # for pickles that have none
+
     def __init__(
         self,
         certificate: Certificate,
         witness: Witness | None = None,
         refutation: Refutation | None = None,
         advice: str = "",
+        note: str = "",
     ) -> None:
         self._certificate, self._witness, self._refutation, self._advice = (
             certificate,
@@ -61,7 +64,7 @@ class SelfTest(SageObject):
             refutation,
             advice,
         )
-        self._algebra = certificate._algebra
+        self._algebra, self._note = certificate._algebra, note
 
     def status(self) -> str:
         """Return ``"proved"``, ``"proved up to conjugation"``, ``"refuted"`` or ``"undecided"``."""
@@ -193,8 +196,10 @@ class SelfTest(SageObject):
         r"""
         Apply the isometries to an exact or numerical realization, and trace out the junk.
 
-        If it attains the bound, the result is the density matrix of :meth:`state`, mixed
-        with its conjugate's if the self-test is up to conjugation.
+        If it attains the bound, and the status is ``"proved"``, the result is the density
+        matrix of :meth:`state`. Up to conjugation, it is a mixture of that state and of its
+        complex conjugate; in the conjugate, each party whose projectors are equivalent to
+        their conjugates is turned by the fixed unitary of that equivalence.
         """
         r: Any = self._proof().certificate._realization
         rows = self.isometries()
@@ -214,6 +219,9 @@ class SelfTest(SageObject):
         return matrix(SR, entries) if isinstance(realization, Realization) else np.array(entries)
 
     def _repr_(self) -> str:
+        return self._verdict() + (f"\n  {self._note}" if self._note else "")
+
+    def _verdict(self) -> str:
         if self._refutation is not None:
             other, observable = self._refutation
             target: Any = self._certificate._realization

@@ -11,6 +11,7 @@ from sage.structure.sage_object import SageObject
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
 from ..algebra.scenario import local_degree
+from ..algebra.substitution import at_point
 from ..algebra.terms import Terms, expand_squares, to_terms
 from ..arguments import sequence
 from ..exact.branch import Branch, solve_for
@@ -195,7 +196,7 @@ class SumOfSquares(SageObject):
         change = branch._change
         conditions = specialise([*self._conditions, *branch._conditions], change)
         pairs = [
-            (change(Scalar(self._domain, w)), self._polynomial(p).subs(change.values))
+            (change(Scalar(self._domain, w)), at_point(self._polynomial(p), change))
             for w, p in self._squares
         ]
         if branch._system is not None:
@@ -237,7 +238,7 @@ class SumOfSquares(SageObject):
         bound = self._total.get(self._algebra.one_basis(), self._domain.zero)
         parts = scaled(-1, self._part(True)), bound, self._squares, realization, self._assumptions
         certificate = Certificate._from_terms(self._algebra, self._domain, *parts)
-        if realization is not None and not certificate.is_tight():
+        if realization is not None and not certificate._is_attained_by(realization):
             missed = next(
                 i
                 for i, (_, p) in enumerate(self.squares())

@@ -1,0 +1,275 @@
+"""What is printed or exported is what was verified."""
+
+import json
+import random
+import re
+import shutil
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from helpers import DIAGONAL, ZX, floats, q
+from parse_back import NUMBERS, Sum, constant, read
+from sage.all import AA, QQ, SR, QQbar, block_diagonal_matrix, cos, latex, matrix, pi, sqrt, var
+
+from sage_bellsos import (
+    BellAlgebra,
+    Certificate,
+    Realization,
+    SumOfSquares,
+    families,
+    inequalities,
+    load_certificate,
+    self_test,
+    tsirelson_bound,
+)
+from sage_bellsos.exact.display import digits, public
+from sage_bellsos.exact.number_domain import exact_domain
+from sage_bellsos.exact.reading import to_scalar
+from sage_bellsos.exact.roots import roots
+from sage_bellsos.exact.scalar import Scalar
+
+x = QQ["x"].gen()
+FIELDS = [
+    *(x**2 - 2, x**2 - 12, x**2 - x - 1, x**2 + 1, x**2 + 5, x**2 + x + 1, x**3 - 3 * x - 1),
+    *(x**4 - 10 * x**2 + 1, x**4 - 4 * x**2 + 2, x**4 + 1, x**4 - 2, x**4 + x**3 + x**2 + x + 1),
+]
+NAMES = [*"SQNwaxiIeα", "N0", "N_0", "A0", "A_0", "A_x_1", "AA1", "alpha", "zeta3", "E1", "ж"]
+FORMULA = re.compile(r"\$\\displaystyle\n(.*?)\n\$\\end\{quote\}", re.DOTALL)
+EXACT, CUT = 1e-60, 1e-10  # far above the error of 400 bits; above that of 12 digits
+
+
+def assert_close(found, expected, tolerance=EXACT):
+    for word in {*found, *expected}:
+        wanted = expected.get(word, 0)
+        assert abs(found.get(word, 0) - wanted) <= tolerance * (1 + abs(wanted))
+
+
+def as_sum(proof, terms, value):
+    scenario = proof.expression().parent().scenario
+    place = scenario.settings.index
+    return Sum(
+        {
+            tuple(place((p, s)) for p, s, k in scenario.spell(w) for _ in range(k)): value(c)
+            for w, c in terms.items()
+        }
+    )
+
+
+def assert_export_states(proof, value, point=None):
+    """Read the document as a stranger would, learning every name from the text itself."""
+    document = proof.latex_proof()
+    formulas, names = FORMULA.findall(document), {}
+    assert "?" not in document and r"\ldots" not in document
+    root = re.search(r"Let \$(.*?)\$ be the root.*?within \$(.*?)\$ of \$(.*?)\$", document, re.S)
+    if root:
+        polynomial = formulas.pop(0)
+        terms = read(polynomial, {polynomial.partition("^")[0]: Sum({(0,): NUMBERS(1)})})
+        radius, centre = (read(root[k], {}).number() for k in (2, 3))
+        found = NUMBERS["x"]({len(word): c for word, c in terms.items()}).roots()
+        (names[root[1]],) = [constant(z) for z, _ in found if abs(z - centre) < abs(radius)]
+    symbols = re.search(r"commute\. Let (.*?) be real", document)
+    forms = re.findall(r"\$(.*?)\$", symbols[1]) if symbols else []
+    generators = re.findall(r"\$([^$]*)\^\{\d+\} = 1\$", document)
+    assert len(generators) == proof.expression().parent().ngens()
+    names |= {form: constant(v) for form, v in zip(forms, point or [], strict=True)}
+    names |= {form: Sum({(k,): NUMBERS(1)}) for k, form in enumerate(generators)}
+    assert len(names) == bool(root) + len(forms) + len(generators)
+    one = proof.expression().parent().one_basis()
+    expected = [proof._expression, {one: proof._bound}]
+    expected += [terms for w, p in proof._squares for terms in ({one: w}, p)]
+    equations = [e for f in formulas for e in f.split(r",\quad\allowbreak ")]
+    assert len(equations) >= len(expected)
+    for equation, terms in zip(equations, expected):
+        name, right = equation.split(" = ")
+        assert name not in names and name != "i"
+        right = right.partition(r"\approx")[0].rstrip(".")
+        assert_close(read(right, names), as_sum(proof, terms, value))
+    return generators
+
+
+def assert_prints(written, names, expected):
+    """Decimals are allowed only with their mark, and then only their digits must be right."""
+    pattern = r"(\d+)(?:\.(\d+))?(?:\?|\\ldots)"
+    plain = re.sub(pattern, lambda m: f"({m[1]}{m[2] or ''}/{10 ** len(m[2] or '')})", written)
+    assert_close(read(plain, names), expected, EXACT if plain == written else CUT)
+
+
+def random_certificate(seed):
+    """Return a certificate over a random embedding, and the value of its field's elements."""
+    generator, polynomial, domain = random.Random(seed), FIELDS[seed % len(FIELDS)], None
+    while domain is None:
+        domain = exact_domain(polynomial, generator.randrange(polynomial.degree()))
+    d = 3 if polynomial == x**2 + x + 1 else 2
+    R = BellAlgebra(2, 2, d, base_ring=domain.field, names=generator.sample(NAMES, 4))
+
+    def number():
+        return domain.field([QQ((generator.randint(-3, 3), 2)) for _ in range(domain.degree)]) or 1
+
+    squares, total = [], R.zero()
+    for _ in range(2):
+        c = domain.field(number())
+        p = R.sum(number() * m for m in generator.sample(R.words(1), 3))
+        weight, terms = c * domain.conj(c), p.monomial_coefficients()
+        squares.append((weight, terms))
+        total += weight * p.adjoint() * p
+    bound = total[R.one_basis()]
+    proof = Certificate._from_terms(
+        R, domain, (bound - total).monomial_coefficients(), bound, squares, None
+    )
+    root = NUMBERS(domain.root)
+    return proof, lambda c: c.polynomial()(root)
+
+
+@pytest.mark.parametrize("seed", range(3 * len(FIELDS)))
+def test_printed_forms_parse_back_to_the_verified_data(seed):
+    proof, value = random_certificate(seed)
+    assert proof.verify()
+    forms = assert_export_states(proof, value)
+    names = proof.expression().parent().variable_names()
+    in_text, in_latex = (
+        {name: Sum({(k,): NUMBERS(1)}) for k, name in enumerate(row)} for row in (names, forms)
+    )
+    expression, bound = as_sum(proof, proof._expression, value), constant(value(proof._bound))
+    for p in proof.expression(), *(p for _, p in proof.squares()):
+        expected = as_sum(proof, p.monomial_coefficients(), value)
+        assert_prints(str(p), in_text, expected)
+        assert_prints(str(latex(p)), in_latex, expected)
+    left, right = str(latex(proof)).split(r"\leq")
+    assert_prints(left, in_latex, expression)
+    assert_prints(right, {}, bound)
+    summary = re.search(r"expression:(.*?)upper bound: *([^≈\n]*)", str(proof), re.DOTALL)
+    assert_prints(summary[1], in_text, expression)
+    assert_prints(re.sub(r"\(root of.*", "", summary[2]), {}, bound)
+    assert_close(constant(NUMBERS(proof.bound())), bound)
+
+
+def test_a_file_may_choose_the_negative_root(tmp_path):
+    path = tmp_path / "p.json"
+    A0, A1, B0, B1 = inequalities.chsh().parent().gens()
+    N = [A0 - (B0 + B1) / sqrt(2), A1 - (B0 - B1) / sqrt(2)]
+    SumOfSquares(N, [1 / sqrt(2)] * 2).certificate().save(path)
+    document = json.loads(path.read_text())
+    document["field"]["root"]["real"] = "-" + document["field"]["root"]["real"]
+    flipped = re.sub(
+        r'\["0", "([-\d/]+)"\]', lambda m: f'["0", "{-q(m[1])}"]', json.dumps(document)
+    )
+    path.write_text(json.dumps({**json.loads(flipped), "field": document["field"]}))
+    proof = load_certificate(path)
+    assert str(proof.bound()) == "2*sqrt(2)" and bool(SR(proof.bound()) > 0)
+    assert "Q = 2 \\, \\sqrt{2}" in proof.latex_proof()
+
+
+def at_point(proof, point):
+    values = dict(zip(proof._symbols(), point, strict=True))
+    return lambda c: NUMBERS(proof._domain.ball(c, 400, values).mid())
+
+
+@pytest.fixture(scope="module")
+def symbolic():
+    A, B = BellAlgebra(2, 1, 2, names="a,Q").gens()
+    symbols = [SR.symbol(name) for name in ("a", "b0", "b_0", "i", "S", "alpha")]
+    clashing = SumOfSquares([A - s * cos(pi / 7) * B for s in symbols]).certificate()
+    return [families.partially_entangled(pi / 7, var("b")), clashing]
+
+
+def test_symbolic_exports_are_exact(symbolic):
+    for proof in symbolic:
+        point = [QQ((k + 2, 11)) for k in range(len(proof._symbols()))]
+        assert_export_states(proof, at_point(proof, point), point)
+    assert r"\text{where}" in latex(symbolic[0]) and "> 0" in latex(symbolic[0])
+
+
+def test_text_tells_coefficients_from_generators():
+    a, I = BellAlgebra(2, 1, 2, names="a,I").gens()
+    assert str(SR.symbol("a") * a + sqrt(SR(-1)) * I) == "SR('a')*a + sqrt(-1)*I"
+    assert latex(SR.symbol("a") * a) == r"a \, \mathtt{a}"
+    assert str(sqrt(2) * a) == "sqrt(2)*a"
+
+
+def test_cut_numbers_keep_their_size():
+    assert digits(to_scalar(sqrt(2) * 10**400), False) == "1.41421356237?e400"
+    assert digits(to_scalar(sqrt(2) / 10**7), True) == r"1.41421356237\ldots \cdot 10^{-7}"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_exports_compile_whatever_the_names(symbolic, tmp_path):
+    many = families.ghz(19, pi / 6, pi / 4)
+    assert_export_states(many, lambda c: NUMBERS(QQbar(public(Scalar(many._domain, c)))))
+    every_name = BellAlgebra(len(NAMES), 1, 2, names=NAMES)
+    named = SumOfSquares([every_name.sum(every_name.gens())]).certificate()
+    invalid = Certificate(inequalities.chsh(), 1, [])
+    proofs = [many, named, *symbolic, *(random_certificate(seed)[0] for seed in range(12))]
+    body = "".join(proof.latex_proof(standalone=False) for proof in proofs)
+    body += "".join(f"${latex(p)}$\n\n{p._repr_latex_()}\n\n" for p in [*proofs[2:], invalid])
+    (tmp_path / "p.tex").write_text(many.latex_proof().replace(r"\end{document}", "") + body)
+    with open(tmp_path / "p.tex", "a") as file:
+        file.write(r"\end{document}")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "p.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert run.returncode == 0, run.stdout[-1000:]
+
+
+def test_an_invalid_certificate_is_marked_everywhere():
+    good = families.singlet(pi / 2, pi / 4, 3 * pi / 4)
+    bad = Certificate(good.expression(), good.bound(), good.squares()[:1], good.realization())
+    assert good.is_tight() and not bad.is_tight()
+    for show in repr, latex, Certificate._repr_latex_:
+        assert "INVALID" in show(bad) and "INVALID" not in show(good)
+        assert "quantum bound" not in show(bad) and "visibility" not in show(bad)
+    for method in bad.hessian, bad.visibility, bad.latex_proof:
+        with pytest.raises(ValueError):
+            method()
+
+
+def test_the_domain_covers_the_expression_and_the_bound():
+    (A, B), t = BellAlgebra(2, 1, 2).gens(), var("t")
+    proof = Certificate(A * B + 1 / t, 1 + 1 / t, [(q("1/2"), A - B)])
+    assert proof.verify() and str(proof.domain()) == "[t != 0]"
+    assert r"Suppose that $t \neq 0$" in proof.latex_proof()
+    with pytest.raises(ValueError, match="outside the domain"):
+        proof.subs(t=0)
+
+
+def test_a_replaced_target_is_announced():
+    padded = [block_diagonal_matrix(matrix(SR, y), matrix(SR, [[1]])) for y in ZX]
+    r = Realization([1, 0, 0, 1, 0, 0], [padded, DIAGONAL])
+    good = tsirelson_bound(inequalities.chsh())
+    test = self_test(Certificate(good.expression(), good.bound(), good.squares(), r))
+    assert test.status() == "proved" and "replaced" in repr(test) and "(3, 2)" in repr(test)
+    assert "replaced" not in repr(self_test(good))
+
+
+def test_the_export_says_what_conjugation_is():
+    document = self_test(tsirelson_bound(inequalities.elegant())).certificate().latex_proof()
+    assert "complex conjugate projectors" in document and "its transpose" in document
+    r = families.qutrit(0, q("1/2"), q("1/4"), q("3/4")).realization()
+    for y in r.algebra().gens():
+        own, conjugate = floats(r(y)), floats(r._conjugate()(y))
+        assert np.allclose(conjugate, own.T) and not np.allclose(conjugate, own.conj())
+
+
+def test_reading_long_numbers_is_quick():
+    generator, R = random.Random(3), BellAlgebra(2, 1, 2)
+    polynomial = x**20 - 5 * x**7 + 3 * x**2 - 1
+    domain = exact_domain(polynomial, 0)
+    numbers = [domain.field([generator.getrandbits(400) for _ in range(20)]) for _ in range(10)]
+    squares = [(c * c, {R.one_basis(): domain.one}) for c in numbers]
+    proof = Certificate._from_terms(R, domain, {}, sum(w for w, _ in squares), squares, None)
+    start = time.process_time()
+    weights = [w for w, _ in proof.squares()]
+    assert proof.bound() == proof.bound() > max(weights) and len(repr(weights)) < 1000
+    assert time.process_time() - start < 5
+    for c, w in zip(numbers, weights):
+        assert w.parent() is AA and float(w) == pytest.approx(domain.approx(c * c).real)
+
+
+def test_roots_are_told_apart_without_exactifying(monkeypatch):
+    def refuse(self):
+        raise AssertionError("exactified")
+
+    monkeypatch.setattr(type(QQbar.gen()), "exactify", refuse)
+    monkeypatch.setattr(type(AA(1)), "exactify", refuse)
+    found = roots.__wrapped__(x**7 - 7 * x + 3)
+    assert [r.parent() for r in found] == [AA] * 3 + [QQbar] * 4
