@@ -168,7 +168,9 @@ def _tilt(theta: Any) -> tuple[Scalar, Scalar]:
     c, s = (x.least() for x in cos_sin(2 * real_angle(theta, "theta")))
     if not isinstance(c.domain, NumberDomain):
         raise ValueError(
-            f"this family needs an angle with an algebraic cosine, such as pi/8, not {theta}"
+            f"theta = {theta} is the state's angle in radians, and this family needs one with an "
+            "algebraic cosine, such as pi/8, arctan(2/5) or arccos(2/5)/2; partially_entangled "
+            "takes any angle"
         )
     if not s:
         raise ValueError(f"theta = {theta} is outside the domain: the state is not entangled")
@@ -199,6 +201,12 @@ def tilted_chsh(theta: Any) -> Certificate:
         sage: from sage_bellsos import families
         sage: families.tilted_chsh(pi/8).bound()
         4/3*sqrt(6)
+
+    The angle for a given `\alpha`::
+
+        sage: alpha = 2/5
+        sage: families.tilted_chsh(arcsin(sqrt((4 - alpha^2)/(4 + alpha^2)))/2).expression()
+        2/5*A0 + A0*B0 + A0*B1 + A1*B0 - A1*B1
     """
     c, s = _tilt(theta)
     r, cosine, _ = _at_slope(theta, s)
