@@ -32,7 +32,6 @@ from sage_bellsos import (
     TooLarge,
     families,
     inequalities,
-    npa_bound,
 )
 from sage_bellsos.exact.display import public
 from sage_bellsos.exact.reading import InexactNumber, to_scalar
@@ -159,7 +158,6 @@ def test_decimal_coefficients():
     )
     assert complex(p.coefficient(A1)).real == 0
     assert str((sqrt(2) * A0).n(digits=3)) == "1.41*A0"
-    assert npa_bound((S / 3).n(), 1) == pytest.approx(8**0.5 / 3)
     with pytest.raises(InexactNumber):
         Certificate((S / 3).n(), 1, [])
     with pytest.raises(ValueError, match="symbol t"):

@@ -1,17 +1,33 @@
 """What is printed or exported is what was verified."""
 
+import gc
 import json
 import random
 import re
 import shutil
 import subprocess
 import time
+import warnings
 
 import numpy as np
 import pytest
+from cysignals.alarm import AlarmInterrupt, alarm, cancel_alarm
 from helpers import DIAGONAL, ZX, floats, q
 from parse_back import NUMBERS, Sum, constant, read
-from sage.all import AA, QQ, SR, QQbar, block_diagonal_matrix, cos, latex, matrix, pi, sqrt, var
+from sage.all import (
+    AA,
+    QQ,
+    SR,
+    QQbar,
+    UniversalCyclotomicField,
+    block_diagonal_matrix,
+    cos,
+    latex,
+    matrix,
+    pi,
+    sqrt,
+    var,
+)
 
 from sage_bellsos import (
     BellAlgebra,
@@ -24,8 +40,9 @@ from sage_bellsos import (
     self_test,
     tsirelson_bound,
 )
+from sage_bellsos.exact import number_domain
 from sage_bellsos.exact.display import digits, public
-from sage_bellsos.exact.number_domain import exact_domain
+from sage_bellsos.exact.number_domain import cyclotomic, exact_domain
 from sage_bellsos.exact.reading import to_scalar
 from sage_bellsos.exact.roots import roots
 from sage_bellsos.exact.scalar import Scalar
@@ -185,7 +202,11 @@ def test_text_tells_coefficients_from_generators():
     a, I = BellAlgebra(2, 1, 2, names="a,I").gens()
     assert str(SR.symbol("a") * a + sqrt(SR(-1)) * I) == "SR('a')*a + sqrt(-1)*I"
     assert latex(SR.symbol("a") * a) == r"a \, \mathtt{a}"
-    assert str(sqrt(2) * a) == "sqrt(2)*a"
+    root = exact_domain(x**2 - 2, 1).field.gen()  # which Sage prints as a
+    assert str(root * a) == str((root * a).lift()) == "sqrt(2)*a"
+    assert str(root * a * x) == "sqrt(2)*x*a" and latex(root * a * x) == r"\sqrt{2} x \, a"
+    assert (root * a).parent().retract((root * a).lift()) == root * a
+    assert latex(UniversalCyclotomicField().gen(5) * a).endswith(r"\, a")
 
 
 def test_cut_numbers_keep_their_size():
@@ -263,6 +284,24 @@ def test_reading_long_numbers_is_quick():
     assert time.process_time() - start < 5
     for c, w in zip(numbers, weights):
         assert w.parent() is AA and float(w) == pytest.approx(domain.approx(c * c).real)
+
+
+def test_an_interrupt_leaves_no_warning_of_a_leak():
+    domain = cyclotomic(77)
+    generator = domain.field.gen()
+    element = generator + 2 * generator**3 - generator**10
+    polynomial, number = element.minpoly(), domain.enclose(element)
+    with warnings.catch_warnings(record=True) as caught, pytest.MonkeyPatch.context() as patch:
+        warnings.simplefilter("always")
+        # The clock starts just before PARI does.
+        patch.setattr(number_domain, "root_index", lambda *_: alarm(0.05))
+        try:
+            with pytest.raises(AlarmInterrupt):
+                domain.find(polynomial, number)
+        finally:
+            cancel_alarm()
+        gc.collect()
+    assert not [w for w in caught if "leaked" in str(w.message)]
 
 
 def test_roots_are_told_apart_without_exactifying(monkeypatch):

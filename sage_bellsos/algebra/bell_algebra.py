@@ -34,7 +34,7 @@ from ..exact.latex_names import unused
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.reading import is_scalar_ring, to_scalar
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
-from ..sage_types import Element, Number
+from ..sage_types import Number
 from . import printing
 from .element import BellPolynomial
 from .levels import level_words, require_scenario
@@ -171,11 +171,11 @@ class BellAlgebra(CombinatorialFreeModule):
     def _monomial(self, word: Word) -> BellPolynomial:
         return super()._monomial(self.indices()(word))
 
-    def term(self, index: Word, coeff: Element = None) -> BellPolynomial:
+    def term(self, index: Word, coeff: Number = None) -> BellPolynomial:
         return self.monomial(index) if coeff is None else self.monomial(index) * coeff
 
     def sum_of_terms(
-        self, terms: Iterable[tuple[Word, Element]], distinct: bool = False
+        self, terms: Iterable[tuple[Word, Number]], distinct: bool = False
     ) -> BellPolynomial:
         return self.sum(self.term(word, c) for word, c in terms)
 
@@ -183,11 +183,13 @@ class BellAlgebra(CombinatorialFreeModule):
         return self.sum(map(self.monomial, indices))
 
     def linear_combination(
-        self, iter_of_elements_coeff: Iterable[tuple[Element, Element]], factor_on_left: bool = True
+        self,
+        iter_of_elements_coeff: Iterable[tuple[BellPolynomial, Number]],
+        factor_on_left: bool = True,
     ) -> BellPolynomial:
         return self.sum(p * c for p, c in iter_of_elements_coeff)
 
-    def sum(self, iter_of_elements: Iterable[Element]) -> BellPolynomial:
+    def sum(self, iter_of_elements: Iterable[BellPolynomial]) -> BellPolynomial:
         elements = list(iter_of_elements)
         own = super().sum(x for x in elements if parent(x) is self)
         return sum((x for x in elements if parent(x) is not self), own)
@@ -404,7 +406,9 @@ class BellAlgebra(CombinatorialFreeModule):
             sage: BellAlgebra(2, 1, 2).ambient()
             Free Algebra on 2 generators (A0, B0) over Rational Field
         """
-        return FreeAlgebra(self.base_ring(), self.ngens(), self.variable_names())
+        ring, names = self.base_ring(), self.variable_names()
+        ring = SCALARS if printing.hides_a_number(ring, names) else ring
+        return FreeAlgebra(ring, self.ngens(), names)
 
     def groebner_basis(self) -> list[Any]:
         r"""
@@ -436,10 +440,13 @@ class BellAlgebra(CombinatorialFreeModule):
     def lift(self, polynomial: BellPolynomial) -> Any:
         free = self.ambient()
         generators = dict(zip(self.scenario.settings, free.monoid().gens()))
-        return free.sum_of_terms(
-            (free.monoid().prod(generators[p, x] ** k for p, x, k in self.scenario.spell(word)), c)
-            for word, c in self(polynomial).monomial_coefficients().items()
-        )
+
+        def lifted(word: Word) -> Number:
+            return free.monoid().prod(
+                generators[p, x] ** k for p, x, k in self.scenario.spell(word)
+            )
+
+        return free.sum_of_terms((lifted(w), free.base_ring()(c)) for w, c in self(polynomial))
 
     def retract(self, element: Any) -> BellPolynomial:
         r"""

@@ -6,8 +6,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from sage.categories.number_fields import NumberFields
 from sage.misc.latex import latex
-from sage.rings.qqbar import QQbar
+from sage.rings.fraction_field import FractionField_generic
+from sage.rings.polynomial.multi_polynomial import MPolynomial
+from sage.rings.polynomial.polynomial_element import Polynomial
+from sage.rings.rational_field import QQ
 
 from ..exact.display import digits, text, typeset
 from ..exact.latex_names import generator_names, symbol_names
@@ -53,15 +57,28 @@ def is_sum(written: str) -> bool:
     return False
 
 
-def _symbols(ring: Ring, coefficients: list[Element]) -> list[str]:
+def _tower(ring: Ring) -> list[Ring]:
+    """Return the polynomial rings and the number field, if any, that make up a ring."""
+    if ring in NumberFields():
+        return [] if ring is QQ else [ring]
+    if isinstance(ring, FractionField_generic):
+        return _tower(ring.ring())
+    has_variables = isinstance(ring.one(), (Polynomial, MPolynomial))
+    return [ring, *_tower(ring.base_ring())] if has_variables else []
+
+
+def hides_a_number(ring: Ring, generators: tuple[str, ...]) -> bool:
+    """Tell whether the ring prints an algebraic number under the name of a generator."""
+    fields = (r for r in _tower(ring) if r in NumberFields() and r.is_absolute())
+    return any(f.variable_name() in generators and f.gen_embedding() is not None for f in fields)
+
+
+def _symbols(ring: Ring, coefficients: list[Element], by_value: bool) -> list[str]:
     """Return the names that the coefficients may show."""
     if ring is SCALARS:
         return sorted({name for c in coefficients for name in c.domain.symbols})
-    names: list[str] = []
-    while ring is not ring.base_ring() and domain_of_field(ring) is None:
-        names += [] if ring is QQbar else ring.variable_names()
-        ring = ring.base_ring()
-    return names
+    rings = (r for r in _tower(ring) if not (by_value and r in NumberFields()))
+    return [name for r in rings if domain_of_field(r) is None for name in r.variable_names()]
 
 
 def _apart_from(generators: tuple[str, ...], written: str) -> str:
@@ -94,10 +111,11 @@ def signed_terms(
     """
     algebra = polynomial.parent()
     pieces: list[str] = []
-    by_value = by_value or shows_in_radicals(algebra.base_ring())
+    ring = algebra.base_ring()
+    by_value = by_value or shows_in_radicals(ring) or hides_a_number(ring, algebra.variable_names())
     coefficients = polynomial.monomial_coefficients(copy=False)
     if as_latex and symbols is None:
-        symbols = symbol_names(_symbols(algebra.base_ring(), list(coefficients.values())))
+        symbols = symbol_names(_symbols(ring, list(coefficients.values()), by_value))
     names = latex_names(algebra, symbols or {}) if as_latex else None
     for word in sorted(coefficients, key=word_key)[:most]:
         c = coefficients[word]

@@ -9,7 +9,6 @@ from math import lcm
 from typing import Any
 
 from sage.arith.misc import euler_phi, is_prime
-from sage.libs.pari import pari
 from sage.matrix.constructor import matrix
 from sage.misc.misc_c import balanced_sum
 from sage.modules.free_module_element import vector
@@ -22,6 +21,7 @@ from sage.rings.rational_field import QQ
 
 from ..sage_types import Algebraic, Element
 from ..size_limits import check_size
+from .pari_objects import on_heap
 from .roots import (
     POLYNOMIALS,
     Enclosure,
@@ -153,7 +153,8 @@ class NumberDomain:
         if self.degree % polynomial.degree():
             return None
         wanted = root_index(polynomial, number)
-        for found in pari(self.polynomial).change_variable_name("y").nfroots(polynomial):
+        own = on_heap(self.polynomial.change_variable_name("y"))
+        for found in own.nfroots(on_heap(polynomial)):
             x = self.field(POLYNOMIALS(found.lift().Vecrev().sage())(self.field.gen()))
             if root_index(polynomial, self.enclose(x)) == wanted:
                 return x
@@ -255,7 +256,7 @@ def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
     """Return the domain of this very generator, or ``None`` if it lacks its conjugate."""
     if polynomial.degree() == 1:
         return RATIONALS
-    order = int(pari(polynomial).poliscyclo())
+    order = int(on_heap(polynomial).poliscyclo())
     if order and order % 4 != 2 and cyclotomic(order).index == index:
         return cyclotomic(order)
     domain = _domain(polynomial, index, 0)
@@ -278,7 +279,7 @@ def _generated(polynomial: Any, number: Enclosure) -> NumberDomain:
     """Return the field of a root of an irreducible polynomial, with a small generator."""
     degree = int(polynomial.degree())
     check_size("field_degree", degree, "the degree of the number field")
-    reduced, old_root = pari(polynomial * polynomial.denominator()).polredbest(1)
+    reduced, old_root = on_heap(polynomial * polynomial.denominator()).polredbest(1)
     reduced = POLYNOMIALS(reduced)
     if degree == 2:
         radicand = _without_small_squares(reduced.discriminant())
@@ -312,7 +313,7 @@ def _as_cyclotomic(polynomial: Any) -> NumberDomain | None:
         if order % 4 != 2 and euler_phi(order) == degree:
             candidate = POLYNOMIALS(cyclotomic_coeffs(order))
             ratio = polynomial.discriminant() / candidate.discriminant()
-            if ratio.is_square() and pari(polynomial).nfisisom(candidate):
+            if ratio.is_square() and on_heap(polynomial).nfisisom(on_heap(candidate)):
                 return cyclotomic(order)
     return None
 
@@ -326,7 +327,7 @@ def join(first: NumberDomain, second: NumberDomain) -> NumberDomain:
     if small.order and large.order:
         return cyclotomic(lcm(small.order, large.order))
     check_size("field_degree", 2 * large.degree, "the degree of the number field")
-    composita = pari(small.polynomial).polcompositum(large.polynomial, 1)
+    composita = on_heap(small.polynomial).polcompositum(on_heap(large.polynomial), 1)
     multiple = int(composita[0][3])
 
     def generator(bits: int) -> Any:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cache, lru_cache
 from typing import Any
 
-from sage.libs.pari import pari
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
@@ -13,6 +12,7 @@ from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
 from .number_domain import RATIONALS, NumberDomain, algebraic
+from .pari_objects import on_heap
 from .roots import POLYNOMIALS
 
 SHORT = 90  # characters
@@ -94,7 +94,7 @@ def _real_form(domain: NumberDomain, x: Any) -> Any:
 
 
 def _subfields(domain: NumberDomain, degree: int) -> list[Any]:
-    found = pari(domain.polynomial).nfsubfields(degree)
+    found = on_heap(domain.polynomial).nfsubfields(degree)
     return [POLYNOMIALS(generator)(domain.field.gen()) for _, generator in found]
 
 

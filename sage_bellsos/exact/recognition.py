@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sage.libs.pari import pari
 from sage.rings.complex_mpfr import ComplexField
 
 from ..size_limits import limits
 from .number_domain import NumberDomain, algebraic, join
+from .pari_objects import on_heap
 from .roots import POLYNOMIALS, Enclosure, enclose, roots
 from .scalar import Scalar
 
@@ -19,8 +19,8 @@ DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)
 
 def _relation(numbers: Sequence[Any], bits: int) -> list[Any] | None:
     """Return an integer relation, if it is far shorter than chance would give."""
-    parts = [pari(x if x.imag() else x.real()) for x in numbers]
-    found = pari(parts).lindep(int(bits * 0.28)).sage()
+    parts = [x if x.imag() else x.real() for x in numbers]
+    found = on_heap(parts).lindep(int(bits * 0.28)).sage()
     height = max((abs(c).nbits() for c in found), default=0)
     if not 0 < height * len(found) < 0.75 * bits:
         return None
@@ -33,7 +33,7 @@ def _short_basis(domain: NumberDomain, bits: int) -> tuple[list[Any], list[Any]]
     """Return a reduced basis of integers of the field, in which elements have small heights."""
     basis = [domain.one]
     if domain.degree > 1:
-        order = pari([domain.polynomial, 10**5]).nfinit()
+        order = on_heap([domain.polynomial, 10**5]).nfinit()
         basis = [POLYNOMIALS(b.Vecrev().sage())(domain.field.gen()) for b in order.nf_get_zk()]
     return basis, [precise(domain, b, bits) for b in basis]
 
