@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
+from itertools import accumulate
 from math import lcm
 from typing import Any
 
-from sage.arith.misc import euler_phi
-from sage.libs.pari import pari
+from sage.arith.misc import euler_phi, is_prime
 from sage.matrix.constructor import matrix
+from sage.misc.misc_c import balanced_sum
 from sage.modules.free_module_element import vector
 from sage.rings.complex_arb import ComplexBallField
+from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.number_field.number_field import CyclotomicField, NumberField
 from sage.rings.polynomial.cyclotomic import cyclotomic_coeffs
 from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
+from ..sage_types import Algebraic, Element
 from ..size_limits import check_size
+from .pari_objects import on_heap
 from .roots import (
     POLYNOMIALS,
     Enclosure,
@@ -28,6 +32,8 @@ from .roots import (
     roots,
     vanishing_factor,
 )
+
+PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
 
 _OWN_FIELDS: dict[Any, NumberDomain] = {}
 
@@ -84,6 +90,15 @@ class NumberDomain:
     def enclose(self, x: Any) -> Enclosure:
         return lambda bits: self.ball(x, bits)
 
+    def algebraic(self, x: Element) -> Algebraic:
+        """Return ``x`` as a polynomial in the root: its own polynomial can be enormous."""
+        return balanced_sum([c * power for c, power in zip(x.list(), self._lazy_powers) if c])
+
+    @cached_property
+    def _lazy_powers(self) -> list[Algebraic]:
+        # Sage has exactified ``root`` for the field's sake, which makes each operation on it slow.
+        return roots.__wrapped__(self.polynomial)[self.index].powers(self.degree)
+
     def approx(self, x: Any) -> complex:
         rational = self.rational(x)
         if rational is not None:
@@ -138,7 +153,8 @@ class NumberDomain:
         if self.degree % polynomial.degree():
             return None
         wanted = root_index(polynomial, number)
-        for found in pari(self.polynomial).change_variable_name("y").nfroots(polynomial):
+        own = on_heap(self.polynomial.change_variable_name("y"))
+        for found in own.nfroots(on_heap(polynomial)):
             x = self.field(POLYNOMIALS(found.lift().Vecrev().sage())(self.field.gen()))
             if root_index(polynomial, self.enclose(x)) == wanted:
                 return x
@@ -170,6 +186,8 @@ class NumberDomain:
         irrational = {x for x in values if self.rational(x) is None}
         if not irrational:
             return RATIONALS, [self.rational(x) for x in values]
+        if is_prime(self.degree) or self._surely_generates(next(iter(irrational))):
+            return self, list(values)
         generators = self._subalgebra(irrational)
         if len(generators) == self.degree:
             return self, list(values)
@@ -184,6 +202,15 @@ class NumberDomain:
             x: small.field((vector(QQ, [x[c] for c in columns]) * back).list()) for x in irrational
         }
         return small, [images[x] if x in images else small.field(x[0]) for x in values]
+
+    def _surely_generates(self, x: Element) -> bool:
+        """Powers that are independent modulo a prime are independent, however long ``x`` is."""
+        ring, denominator = GF(PRIME)["x"], x.denominator()
+        residue = ring([c.numerator() * (denominator // c.denominator()) for c in x.list()])
+        modulus = ring(self.polynomial)
+        powers = accumulate([residue] * (self.degree - 1), lambda a, b: a * b % modulus)
+        rows = [power.padded_list(self.degree)[1:] for power in powers]
+        return matrix(ring.base_ring(), rows).rank() == self.degree - 1
 
     def _subalgebra(self, elements: set[Any]) -> list[Any]:
         """Return an echelon basis, which is short however long the elements are."""
@@ -229,7 +256,7 @@ def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
     """Return the domain of this very generator, or ``None`` if it lacks its conjugate."""
     if polynomial.degree() == 1:
         return RATIONALS
-    order = int(pari(polynomial).poliscyclo())
+    order = int(on_heap(polynomial).poliscyclo())
     if order and order % 4 != 2 and cyclotomic(order).index == index:
         return cyclotomic(order)
     domain = _domain(polynomial, index, 0)
@@ -252,7 +279,7 @@ def _generated(polynomial: Any, number: Enclosure) -> NumberDomain:
     """Return the field of a root of an irreducible polynomial, with a small generator."""
     degree = int(polynomial.degree())
     check_size("field_degree", degree, "the degree of the number field")
-    reduced, old_root = pari(polynomial * polynomial.denominator()).polredbest(1)
+    reduced, old_root = on_heap(polynomial * polynomial.denominator()).polredbest(1)
     reduced = POLYNOMIALS(reduced)
     if degree == 2:
         radicand = _without_small_squares(reduced.discriminant())
@@ -286,7 +313,7 @@ def _as_cyclotomic(polynomial: Any) -> NumberDomain | None:
         if order % 4 != 2 and euler_phi(order) == degree:
             candidate = POLYNOMIALS(cyclotomic_coeffs(order))
             ratio = polynomial.discriminant() / candidate.discriminant()
-            if ratio.is_square() and pari(polynomial).nfisisom(candidate):
+            if ratio.is_square() and on_heap(polynomial).nfisisom(on_heap(candidate)):
                 return cyclotomic(order)
     return None
 
@@ -300,7 +327,7 @@ def join(first: NumberDomain, second: NumberDomain) -> NumberDomain:
     if small.order and large.order:
         return cyclotomic(lcm(small.order, large.order))
     check_size("field_degree", 2 * large.degree, "the degree of the number field")
-    composita = pari(small.polynomial).polcompositum(large.polynomial, 1)
+    composita = on_heap(small.polynomial).polcompositum(on_heap(large.polynomial), 1)
     multiple = int(composita[0][3])
 
     def generator(bits: int) -> Any:

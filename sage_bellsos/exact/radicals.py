@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cache, lru_cache
 from typing import Any
 
-from sage.libs.pari import pari
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
@@ -13,6 +12,7 @@ from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
 from .number_domain import RATIONALS, NumberDomain, algebraic
+from .pari_objects import on_heap
 from .roots import POLYNOMIALS
 
 SHORT = 90  # characters
@@ -94,7 +94,7 @@ def _real_form(domain: NumberDomain, x: Any) -> Any:
 
 
 def _subfields(domain: NumberDomain, degree: int) -> list[Any]:
-    found = pari(domain.polynomial).nfsubfields(degree)
+    found = on_heap(domain.polynomial).nfsubfields(degree)
     return [POLYNOMIALS(generator)(domain.field.gen()) for _, generator in found]
 
 
@@ -105,7 +105,9 @@ def _surd_basis(domain: NumberDomain) -> tuple[list[Any], Any] | None:
     for generator in _subfields(domain, 2):
         quadratic, _ = domain.shrink([generator])
         radicands.append(-quadratic.polynomial[0])
-        elements.append(domain.convert(quadratic.field.gen(), quadratic))
+        # A file may have chosen the negative root as its generator.
+        root = quadratic.field.gen() * quadratic.sign(quadratic.field.gen())
+        elements.append(domain.convert(root, quadratic))
     if len(elements) != domain.degree or any(e * e != r for e, r in zip(elements, radicands)):
         return None
     return radicands, matrix(QQ, [x.list() for x in elements]).inverse()
