@@ -20,6 +20,7 @@ from ..exact.linalg import Span, approximate, array_of
 from ..exact.number_domain import RATIONALS
 from ..exact.scalar import Scalar
 from .local import real_coefficients
+from .magnitude import unit_in_range
 
 
 def probability_rows(scenario: Scenario) -> Any:
@@ -32,7 +33,8 @@ def probability_rows(scenario: Scenario) -> Any:
 
 def _checked_float_optimum(domain: Any, costs: Any, rows: Any) -> list[Any] | None:
     """Return the solver's vertex, if exact multipliers prove it optimal."""
-    floats = approximate(domain, costs[1:]).real
+    unit = unit_in_range(domain, costs[1:])
+    floats = approximate(domain, array_of([c / unit for c in costs[1:]])).real
     constants = rows[:, 0].toarray().ravel()
     scale = abs(floats).max() or 1
     found = scipy.optimize.linprog(

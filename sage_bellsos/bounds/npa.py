@@ -14,14 +14,17 @@ from ..algebra.levels import level_words, require_scenario
 from ..algebra.relabelling import word_symmetries
 from ..algebra.tables import behavior_table
 from ..algebra.terms import Terms, conjugate, to_terms
+from ..errors import SolverError
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS, root_of_unity
 from ..files import write_atomically
 from ..sdp import sdpa_format
+from ..sdp.facial_reduction import solve_on_face
 from ..sdp.moments import MomentMatrix
 from ..sdp.program import Program, Solution
 from ..sdp.reduction import Reduction
-from ..sdp.solving import require, solve
+from ..sdp.solving import independent_rows, require, solve
+from .magnitude import require_range, unit_in_range
 
 ACCURACY = 1e-6
 
@@ -65,7 +68,9 @@ class NPARelaxation(SageObject):
     - ``solver`` -- (default: chosen by size) ``"SCHUR"``, which is ours, or any cvxpy solver
     - ``symmetry`` -- (default: ``True``) whether to use relabelling symmetries
 
-    The first call that needs the optimum solves the program.
+    The first call that needs the optimum solves the program. The constraints may leave no
+    interior, as zero probabilities do, or a Bell value at its maximum. A constraint within about
+    `10^{-9}` of such an edge, relative to its largest coefficient, counts as on it.
 
     EXAMPLES::
 
@@ -104,6 +109,12 @@ class NPARelaxation(SageObject):
             polynomials, also=[cyclotomic(scenario.order)], floats=True
         )
         self._first_inequality = 1 + len(zero)
+        varying = dict(self._terms[0])
+        constant = varying.pop(scenario.identity, self._domain.zero)
+        require_range(self._domain, constant, varying.values())
+        for terms in self._terms[1:]:
+            unit = unit_in_range(self._domain, terms.values())
+            terms.update({word: c / unit for word, c in terms.items()})
         self._coefficients = [
             self._moments.coefficients(self._algebra, self._domain, t) for t in self._terms
         ]
@@ -140,6 +151,8 @@ class NPARelaxation(SageObject):
 
     @cached_property
     def _attempt(self) -> Solution:
+        if len(self._terms) > 1:  # only constraints can take the interior away
+            return solve_on_face(self._program, self._solver, self._tolerance)
         return solve(self._program, self._solver, self._tolerance, independent=True)
 
     @property
@@ -184,7 +197,10 @@ class NPARelaxation(SageObject):
         return self._reduction.matrix(self._solution.x)
 
     def gram_matrix(self) -> Any:
-        r"""Return `G` with ``value() - S`` near `\sum G_{uv} u^\dagger v`, up to constraints."""
+        r"""
+        Return `G` with ``value() - S`` near `\sum G_{uv} u^\dagger v`, up to terms whose
+        expectation the constraints force to be zero.
+        """
         return self._scale * self._reduction.gram(self._program.blocks, self._solution.duals).T
 
     def behavior(self, notation: str = "probability") -> list[Any]:
@@ -231,7 +247,14 @@ class NPARelaxation(SageObject):
                 self._reduce(False, self._moments.scenario.order == 2),
                 sdpa_format.matrix_form,
             )
-        write_atomically(path, write(reduction.entries, *self._rows(reduction)))
+        objective, zero, positive = self._rows(reduction)
+        # Solvers of this format need independent rows, and the first one says that <1> = 1.
+        rows = np.vstack([np.eye(1, len(objective)), zero])
+        if independent_rows(rows, np.eye(1, len(rows))[0]) is None:
+            raise SolverError("infeasible: the equalities contradict each other", "infeasible")
+        if len(zero):
+            zero = zero[independent_rows(zero, np.zeros(len(zero)))]
+        write_atomically(path, write(reduction.entries, objective, zero, positive))
 
 
 def npa_bound(
@@ -255,5 +278,13 @@ def npa_bound(
         2.828427
         sage: round(npa_bound(S, "1+AB", equalities=[S.parent()("A0*B0 - 1/2")]), 6)
         2.798133
+
+    Hardy's paradox, whose maximum is `(5\sqrt 5 - 11)/2`::
+
+        sage: R = S.parent()
+        sage: P = lambda a, b, x, y: R.projector(0, x, a) * R.projector(1, y, b)
+        sage: zeros = [P(0, 0, 0, 0), P(0, 1, 1, 0), P(1, 0, 0, 1)]
+        sage: round(npa_bound(P(0, 0, 1, 1), 2, equalities=zeros), 6)
+        0.09017
     """
     return NPARelaxation(S, level, equalities, inequalities, solver, symmetry).value()

@@ -13,6 +13,7 @@ from ..algebra.element import BellPolynomial
 from ..algebra.levels import level_words, require_scenario
 from ..algebra.scenario import Scenario, Word
 from ..bounds.local import local_maximum, real_coefficients
+from ..bounds.magnitude import require_range
 from ..bounds.npa import NPARelaxation
 from ..bounds.seesaw import climb, climbs
 from ..errors import CertificateNotFound, SolverError, TooLarge
@@ -225,7 +226,9 @@ def tsirelson_bound(S: BellPolynomial, level: Any = None, realization: Any = Non
         sage: proof.bound(), proof.is_tight(), proof.verify()
         (1/3*sqrt(33) + 1, True, True)
     """
-    terms, scenario = algebraic_terms(S)[1], S.parent().scenario
+    (domain, terms), scenario = algebraic_terms(S), S.parent().scenario
+    varying = (c for word, c in terms.items() if any(word))
+    require_range(domain, terms.get(scenario.identity, domain.zero), varying)
     if realization is not None:
         if not isinstance(realization, (Realization, NumericalRealization)):
             raise TypeError(

@@ -19,6 +19,8 @@ from ..progress import Progress
 from .program import Program, Solution
 
 ITERATIONS, PATIENCE = 100, 4
+NEAR_THE_END = 1e-6  # the error below which centring pays, and a worse step means rounding
+CENTRING_STEPS = 3  # Newton's method converges quadratically, so a few reach the central path
 
 
 class _MatrixCone:
@@ -215,12 +217,17 @@ class _Iterate:
 
         return refined
 
-    def step(self) -> None:
+    def step(self, is_centring: bool = False) -> None:
+        """Predict and correct; or only move towards the central path, keeping the gap."""
         cones, c, b, tau, kappa = self.cones, self.c, self.b, self.tau, self.kappa
         solve = self.factor()
         x1, y1 = solve(-c, b)
         sums, product, eta = [-cone.centre() for cone in cones], -tau * kappa, 1.0
-        for is_corrector in (False, True):
+        if is_centring:
+            still = [0 * cone.centre() for cone in cones]
+            sums = [cone.correction(self.mu, zero, zero) for cone, zero in zip(cones, still)]
+            product, eta = self.mu - tau * kappa, 0.0
+        for is_corrector in (True,) if is_centring else (False, True):
             pushed = self.pull_back([q + eta * r for q, r in zip(sums, self.rz)])
             x0, y0 = solve(pushed - eta * self.rx, eta * self.ry)
             dtau = (eta * self.rt + product / tau + c @ x0 + b @ y0) / (
@@ -264,4 +271,36 @@ def solve(program: Program, tolerance: float, independent: bool) -> Solution:
                 iterate.step()
             except np.linalg.LinAlgError:
                 break
+    return best
+
+
+def central_solution(
+    program: Program, tolerance: float, is_enough: Callable[[Solution], bool]
+) -> Solution:
+    """
+    Like :func:`solve`, but stay on the central path, or stop as soon as a point ``is_enough``.
+
+    Given strict complementarity, the eigenspaces on the path are as accurate as the gap. Off it,
+    they have only half the digits (Luo, Sturm and Zhang, SIAM J. Optim. 8, 59).
+    """
+    iterate, best = _Iterate(program, False), Solution("failed")
+    with Progress("looking for an interior") as progress, np.errstate(all="ignore"):
+        current = iterate.assess()
+        for _ in range(ITERATIONS):
+            try:
+                iterate.step()
+                current = iterate.assess()
+                for _ in range(CENTRING_STEPS if current.error < NEAR_THE_END else 0):
+                    iterate.step(is_centring=True)
+                    current = iterate.assess()
+            except np.linalg.LinAlgError:
+                break
+            if current.status != "optimal" or is_enough(current):
+                return current
+            if best.error < NEAR_THE_END and not current.error < best.error:
+                break
+            best = min(best, current, key=lambda solution: solution.error)
+            if best.error < tolerance:
+                break
+            progress.update(f"gap {best.error:.0e}")
     return best

@@ -50,6 +50,10 @@ class DenseBlock:
     def restricted(self, kept: Any) -> DenseBlock:
         return DenseBlock(self.data[kept[kept < self.count]], self.frame)
 
+    def shifted(self) -> DenseBlock:
+        """Return the block minus one more variable times the identity."""
+        return DenseBlock(np.concatenate([self.data, [-np.eye(self.size)]]), self.frame)
+
     def flattened(self) -> Any:
         return self.data.reshape(self.count, -1)
 
@@ -82,6 +86,11 @@ class SparseBlock:
 
     def restricted(self, kept: Any) -> SparseBlock:
         return SparseBlock(self.entries[kept[kept < self.count]], self.frame, self.is_real)
+
+    def shifted(self) -> SparseBlock:
+        identity = scipy.sparse.eye(self.words).reshape(1, -1)
+        entries = scipy.sparse.vstack([self.entries, -identity]).tocsr()
+        return SparseBlock(entries, self.frame, self.is_real)
 
     def flattened(self) -> Any:
         frame = scipy.sparse.csr_matrix(self.frame)
@@ -142,6 +151,10 @@ class Program:
             np.atleast_2d(self.equalities),
             np.asarray(self.targets, float),
         )
+
+    def size(self) -> int:
+        """Return the number of rows of the blocks and inequalities together."""
+        return sum(block.size for block in self.blocks) + self.inequalities.shape[0]
 
 
 @dataclass

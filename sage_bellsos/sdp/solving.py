@@ -9,14 +9,17 @@ import numpy as np
 import scipy
 
 from ..errors import SolverError
+from ..sage_types import Floats, Integers
 from . import interior_point
 from .program import Program, Solution
 
 OWN_SOLVER = "SCHUR"
 SMALL_ENTRIES, SMALL_VARIABLES = 500, 200  # up to here the default is Clarabel, through cvxpy
+ZERO_ROW = 1e-12  # a shorter row is rounding error, which must not be scaled up
 EXPLANATIONS = {
     "infeasible": "no moment matrix meets the constraints",
     "unbounded": "the program is unbounded",
+    "inaccurate": "the solver suspects that there is no optimum, but cannot tell; try another",
 }
 
 
@@ -33,6 +36,28 @@ def _independent(gram: Any, values: Any) -> tuple[Any, bool]:
     return np.sort(order[:rank] - 1), abs(mismatch).max(initial=0) < 1e-7 * max(
         1, abs(scaled).max()
     )
+
+
+def independent_rows(equalities: Floats, targets: Floats) -> Integers | None:
+    """Return the numbers of independent rows that imply the rest, or ``None`` if they clash."""
+    lengths = _lengths(equalities)
+    unit = equalities / lengths[:, None]
+    rows, consistent = _independent(unit @ unit.T, targets / lengths)
+    return rows if consistent else None
+
+
+def _lengths(rows: Floats) -> Floats:
+    lengths = np.linalg.norm(rows, axis=1)
+    return np.where(lengths < ZERO_ROW, 1, lengths)
+
+
+def with_independent_equalities(program: Program) -> Program | None:
+    rows = independent_rows(program.equalities, program.targets)
+    if rows is None:
+        return None
+    lengths = _lengths(program.equalities[rows])
+    equalities = program.equalities[rows] / lengths[:, None]
+    return replace(program, equalities=equalities, targets=program.targets[rows] / lengths)
 
 
 def _run(program: Program, solver: str | None, tolerance: float, independent: bool) -> Solution:
@@ -57,13 +82,9 @@ def solve(
     """Solve a program. Pass ``independent`` if no change of ``x`` leaves the constraints alone."""
     if solver is not None and not isinstance(solver, str):
         raise TypeError(f"solver must be a name such as 'SCS', not {solver!r}")
-    lengths = np.linalg.norm(program.equalities, axis=1)
-    lengths[lengths < 1e-12] = 1
-    equalities, targets = program.equalities / lengths[:, None], program.targets / lengths
-    rows, consistent = _independent(equalities @ equalities.T, targets)
-    if not consistent:
+    if (reduced := with_independent_equalities(program)) is None:
         return Solution("infeasible")
-    program = replace(program, equalities=equalities[rows], targets=targets[rows])
+    program = reduced
     count = len(program.objective)
     kept = np.arange(count)
     if not independent:
