@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from .arguments import sequence
 from .errors import CertificateNotFound
+from .interrupts import keep_partial_result, require_own, whole_or_nothing
 from .progress import Progress
+from .workers import pack, unpack, work
 
 
 def run_all(
@@ -22,16 +24,21 @@ def run_all(
     futures: list[Any] = []
     try:
         with Progress(task) as progress:
-            futures += [executor.submit(function, x) for x in inputs] if executor else []
+            for x in inputs if executor is not None else ():
+                futures.append(executor.submit(work, pack(function, x)))
             for i, x in enumerate(inputs):
                 progress.update(f"{i} of {len(inputs)}")
-                results[i] = futures[i].result() if futures else function(x)
-    except KeyboardInterrupt:
-        finished = ((i, f) for i, f in enumerate(futures) if f.done() and not f.cancelled())
-        results.update((i, f.result()) for i, f in finished if f.exception() is None)
+                with whole_or_nothing():
+                    results[i] = unpack(futures[i].result()) if futures else function(x)
+    except KeyboardInterrupt as interrupt:
+        require_own(interrupt)
+        for i, future in enumerate(futures):
+            if i not in results and future.done():
+                with suppress(Exception, KeyboardInterrupt):  # the same Ctrl-C may have ended it
+                    results[i] = unpack(future.result())
         if not results:
             raise
-        print(f"Interrupted: keeping {len(results)} of {len(inputs)} results.", file=sys.stderr)
+        keep_partial_result(interrupt, f"{len(results)} of {len(inputs)} results")
     finally:
         for future in futures:
             future.cancel()
@@ -52,8 +59,12 @@ def scan(
     Return the pairs ``(value, function(value))``, in order, showing progress.
 
     The result is ``None`` where the function raises :class:`CertificateNotFound`. After
-    Ctrl-C, the finished pairs are returned. ``executor`` is any
-    ``concurrent.futures.Executor`` that uses processes, since Sage is not thread-safe.
+    Ctrl-C, the finished pairs are returned, and none that was cut short.
+
+    ``executor`` is any ``concurrent.futures.Executor``: a pool, or Dask's
+    ``Client().get_executor()``. The function may be a lambda, and runs under the caller's
+    :data:`~sage_bellsos.limits`. Sage is not thread-safe, so a worker thread starts a process
+    for its jobs, which takes a few seconds once.
 
     EXAMPLES::
 

@@ -13,6 +13,7 @@ from ..algebra.element import BellPolynomial
 from ..algebra.scenario import Scenario
 from ..arguments import integer, per_party
 from ..exact.linalg import approximate
+from ..interrupts import keep_partial_result
 from ..progress import Progress
 from ..quantum.numerical import (
     Basis,
@@ -25,6 +26,7 @@ from ..quantum.numerical import (
 )
 from ..size_limits import check_size
 from .local import real_coefficients
+from .magnitude import require_range
 
 
 def _turn(basis: Basis, rewards: Sequence[Any]) -> Basis:
@@ -131,17 +133,19 @@ def seesaw(
     scenario, domain, coefficients = real_coefficients(S, floats=True)
     sizes = per_party(dimensions, "dimensions", scenario.parties, 1)
     check_size("dimension", prod(sizes), "the dimension of the joint space")
+    require_range(domain, coefficients.flat[0], coefficients.flat[1:])
     tensor = approximate(domain, coefficients).real
     random = np.random.default_rng(0 if seed is None else integer(seed, "seed"))
     searches = [climbs(scenario, tensor, sizes, random, real) for real in (False, True)]
     found: list[NumericalRealization] = []
-    with Progress("see-saw") as progress:
-        try:
+    try:
+        with Progress("see-saw") as progress:
             for start in range(integer(restarts, "restarts", 1)):
                 found = [max([*found, next(searches[start % 2])], key=NumericalRealization.value)]
                 progress.update(f"start {start + 1} of {restarts}, best {found[0].value():.9g}")
-        except KeyboardInterrupt:
-            if not found:
-                raise
-            return found[0]
-    return climb(scenario, tensor, found[0]._bases, found[0]._state, 3000, keep_ranks=False)
+        return climb(scenario, tensor, found[0]._bases, found[0]._state, 3000, keep_ranks=False)
+    except KeyboardInterrupt as interrupt:
+        if not found:
+            raise
+        keep_partial_result(interrupt, "the best realization so far")
+        return found[0]

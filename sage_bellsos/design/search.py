@@ -14,6 +14,7 @@ from ..algebra.levels import level_words
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
 from ..errors import CertificateNotFound, TooLarge
+from ..interrupts import keep_partial_result
 from ..parallel import run_all
 from ..progress import Progress
 from ..proofs.certificate import Certificate
@@ -97,7 +98,8 @@ class Search:
     def _climb(self, landscape: Landscape, stages: Any, starts: list[Settings]) -> list[Climbed]:
         try:
             results = run_all("settings", partial(landscape.climb, stages), starts, self.executor)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as interrupt:
+            keep_partial_result(interrupt, "the best settings so far")
             results = {}
         self.interrupted = len(results) < len(starts)
         return sorted(results.values(), key=lambda climbed: round(climbed.value, 7))

@@ -20,6 +20,13 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 50_000},
 }
+STATUSES = {
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "infeasible_inaccurate": "inaccurate",
+    "unbounded_inaccurate": "inaccurate",
+}
+SCS_INTERRUPTED = -5
 
 
 def to_problem(program: Program) -> Any:
@@ -56,6 +63,16 @@ def _silence() -> Iterator[None]:
             os.close(saved)
 
 
+def _solve_or_interrupt(problem: cvxpy.Problem, name: str) -> None:
+    """SCS catches Ctrl-C itself, and only its raw answer tells that from a failure."""
+    options = dict(OPTIONS.get(name, {}))
+    data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
+    answer = chain.solve_via_data(problem, data, solver_opts=options)
+    if name == "SCS" and answer["info"]["status_val"] == SCS_INTERRUPTED:
+        raise KeyboardInterrupt
+    problem.unpack_results(answer, chain, inverse)
+
+
 def solve(program: Program, name: str) -> Solution:
     """Solve, and measure the error ourselves, since solvers differ in what they call optimal."""
     if name not in cvxpy.installed_solvers():
@@ -64,13 +81,11 @@ def solve(program: Program, name: str) -> Solution:
     with _silence():
         problem = to_problem(program)
         try:
-            problem.solve(solver=name, **OPTIONS.get(name, {}))
+            _solve_or_interrupt(problem, name)
         except (cvxpy.SolverError, ArithmeticError):
             return Solution("failed")
     if not problem.status.startswith("optimal"):
-        return Solution(
-            problem.status if problem.status in ("infeasible", "unbounded") else "failed"
-        )
+        return Solution(STATUSES.get(problem.status, "failed"))
     x, duals, pulled = problem.variables()[0].value, [], program.objective.copy()
     violations = [abs(program.equalities @ x - program.targets).max()]
     for block, constraint in zip(program.blocks, problem.constraints):
