@@ -13,22 +13,34 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import re
 import sys
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
-from math import gcd, lcm, prod
+from itertools import count
+from math import gcd, inf, lcm, prod
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 Point = tuple[Fraction, Fraction]  # a complex number
 Word = tuple[tuple[int, int, int], ...]
 Sparse = dict[Any, Any]
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+FRACTION = "-?[0-9]+(/[1-9][0-9]*)?"
+PRIME = 2**61 - 1
 
 
 class Refused(Exception):
     """The file is malformed, or its proof is wrong."""
+
+
+class RefusedAt(Refused):
+    """A refusal that names the place in the file."""
 
 
 def need(condition: Any, problem: str) -> None:
@@ -39,36 +51,76 @@ def need(condition: Any, problem: str) -> None:
 # Reading JSON strictly
 
 
-def items(value: Any, length: int | None = None) -> list[Any]:
-    need(
-        isinstance(value, list) and length in (None, len(value)),
-        "a list is missing or has the wrong length",
-    )
-    return value
+class Node:
+    """A part of the file, which knows its place, so that a refusal can name it."""
+
+    __slots__ = ("key", "parent", "value")
+
+    def __init__(self, value: object, parent: Node | None = None, key: int | str = "") -> None:
+        self.value, self.parent, self.key = value, parent, key
+
+    def place(self) -> str:
+        if self.parent is None:
+            return ""
+        step = f"[{self.key}]" if isinstance(self.key, int) else f".{self.key}"
+        return (self.parent.place() + step).lstrip(".")
+
+    def refusal(self, problem: str) -> Refused:
+        return RefusedAt(f"at {self.place() or 'the top level'}: {problem}")
+
+    def need(self, condition: object, problem: str) -> None:
+        if not condition:
+            raise self.refusal(problem)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this place to the refusals of arithmetic, which knows nothing of the file."""
+        try:
+            yield
+        except RefusedAt:
+            raise
+        except Refused as problem:
+            raise self.refusal(str(problem)) from None
+
+    def items(self, length: int | None = None) -> list[Node]:
+        if not isinstance(self.value, list) or length not in (None, len(self.value)):
+            raise self.refusal("expected a list" + f" of length {length}" * (length is not None))
+        return [Node(x, self, k) for k, x in enumerate(self.value)]
+
+    def entries(self, keys: str) -> list[Node]:
+        if not isinstance(self.value, dict) or set(self.value) != set(keys.split()):
+            raise self.refusal(f"expected exactly the keys {keys}")
+        return [Node(self.value[key], self, key) for key in keys.split()]
+
+    def whole(self, below: int, least: int = 0) -> int:
+        if type(self.value) is not int or not least <= self.value < below:
+            raise self.refusal(f"expected an integer from {least} to {below - 1}")
+        return self.value
+
+    def fraction(self, longest: int) -> Fraction:
+        if not isinstance(self.value, str) or not re.fullmatch(FRACTION, self.value):
+            raise self.refusal('expected a fraction in a string, like "-3/4"')
+        self.need(len(self.value) <= longest, "the fraction is too long; try --scale")
+        return Fraction(self.value)
+
+    def distinct(self, pairs: Iterable[tuple[Key, Value]]) -> dict[Key, Value]:
+        found: dict[Key, Value] = {}
+        for k, (key, value) in enumerate(pairs):
+            if key in found:
+                raise Node(None, self, k).refusal("this repeats an earlier entry")
+            found[key] = value
+        return found
 
 
-def entries(value: Any, keys: str) -> list[Any]:
-    need(isinstance(value, dict) and set(value) == set(keys.split()), f"expected the keys {keys}")
-    return [value[key] for key in keys.split()]
-
-
-def whole(value: Any, below: int, least: int = 0) -> int:
-    need(type(value) is int and least <= value < below, "an integer is missing or out of range")
-    return value
-
-
-def fraction(value: Any, longest: int = 10**6) -> Fraction:
-    need(
-        isinstance(value, str) and len(value) <= longest, "a number is not a string, or is too long"
-    )
-    need(re.fullmatch("-?[0-9]+(/[1-9][0-9]*)?", value), f"{value[:30]!r} is not a fraction")
-    return Fraction(value)
-
-
-def distinct(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
-    pairs = list(pairs)
-    need(len(dict(pairs)) == len(pairs), "an entry is repeated")
+def json_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    for key, times_seen in Counter(key for key, _ in pairs).items():
+        need(times_seen == 1, f"the key {key[:30]!r} is repeated in one object")
     return dict(pairs)
+
+
+def json_integer(text: str) -> float:
+    """Python reads digits in quadratic time. No index is long, and no place takes a float."""
+    return int(text) if len(text) <= 20 else inf
 
 
 # Roots of rational polynomials
@@ -150,6 +202,36 @@ class Root:
                 return value
             self.refine()
 
+    def describe(self, centre: Point, radius: Fraction) -> str:
+        """Describe a disc that holds this root and lies in the given one, which holds no other."""
+        digits = 12
+        while True:
+            reach, grid = Fraction(1, 10**digits), 10 ** (digits + 1)
+            while self.radius > reach / 2:
+                self.refine()
+            x, y = (Fraction(round(part * grid), grid) for part in self.centre)
+            if size((x - centre[0], y - centre[1])) + reach < radius:
+                point = decimal(x, digits + 1)
+                if y:
+                    point = f"the point with real part {point} and imaginary part "
+                    point += decimal(y, digits + 1)
+                return f"within 10^-{digits} of {point}"
+            digits *= 2
+
+
+def are_coprime_modulo_prime(a: list[int], b: list[int]) -> bool:
+    """Run Euclid's algorithm on short numbers. If ``a`` is monic, "yes" holds over Q too."""
+    a, b = [c % PRIME for c in a], [c % PRIME for c in b]
+    while any(b):
+        while not b[-1]:
+            b.pop()
+        inverse = pow(b[-1], -1, PRIME)
+        while len(a) >= len(b):
+            q, shift = a[-1] * inverse, len(a) - len(b)
+            a = a[:shift] + [(c - q * d) % PRIME for c, d in zip(a[shift:-1], b)]
+        a, b = b, a
+    return len(a) == 1
+
 
 # The number field
 
@@ -201,9 +283,28 @@ class Number:
             self.field, [1], self.bottom
         )
 
+    def inverse(self) -> Number:
+        """Use Euclid's algorithm, which finds any factor shared with the field's polynomial."""
+        field = self.field
+        a, b = [Fraction(c) for c in field.polynomial], [Fraction(c, self.bottom) for c in self.top]
+        u, v = field.zero, field.one
+        while len(b) > 1:  # throughout, u self = a and v self = b
+            while len(a) >= len(b):
+                q, shift = a[-1] / b[-1], len(a) - len(b)
+                a = [c - q * b[k - shift] if k >= shift else c for k, c in enumerate(a)]
+                u += v * Number(field, [0] * shift + [-q.numerator], q.denominator)
+                while a and not a[-1]:
+                    a.pop()
+            a, b, u, v = b, a, v, u
+        field.source.need(b, "the polynomial is reducible")
+        return v * Number(field, [(1 / b[0]).numerator], (1 / b[0]).denominator)
+
     def is_positive(self) -> bool:
         if not self or self.conjugate() != self:
             return False
+        # Sharing a factor with f, it might vanish at the root, and no precision would show a sign.
+        if len(self.top) > 1 and not are_coprime_modulo_prime(self.field.polynomial, self.top):
+            self.inverse()
         return self.field.root.value(self.top, lambda z, error: abs(z[0]) > error)[0] > 0
 
     def is_unit(self) -> bool:
@@ -211,59 +312,77 @@ class Number:
         return (self * self.conjugate()).is_positive()
 
     def __str__(self) -> str:
-        return in_powers([Fraction(c, self.bottom) for c in self.top])
+        return in_powers([Fraction(c, self.bottom) for c in self.top], self.field.name)
 
 
-def in_powers(coefficients: Sequence[Any]) -> str:
-    parts = [f"{c}{('', '*a', f'*a^{k}')[min(k, 2)]}" for k, c in enumerate(coefficients) if c]
+def in_powers(coefficients: Sequence[Fraction | int], name: str) -> str:
+    parts = [
+        f"{c}{('', f'*{name}', f'*{name}^{k}')[min(k, 2)]}" for k, c in enumerate(coefficients) if c
+    ]
     return " + ".join(parts).replace("+ -", "- ") or "0"
 
 
 class Field:
-    def __init__(self, description: Any, scale: int) -> None:
-        coefficients, disc, conjugate = entries(description, "polynomial root conjugate")
-        need(
-            2 <= len(items(coefficients)) <= 96 * scale + 1,
+    name = "a"
+
+    def __init__(self, description: Node, scale: int) -> None:
+        self.source, disc, conjugate = description.entries("polynomial root conjugate")
+        self.budget, self.longest = 10**10 * scale, 10**5 * scale
+        self.source.need(
+            2 <= len(self.source.items()) <= 96 * scale + 1,
             "the degree of the field is too small or too large",
         )
-        values = [fraction(c, 2000) for c in coefficients]
-        need(
+        values = [c.fraction(2000 * scale) for c in self.source.items()]
+        self.source.need(
             values[-1] == 1 and all(c.denominator == 1 for c in values),
             "the polynomial must be monic and integral",
         )
-        self.polynomial, self.budget = [int(c) for c in values], 10**10 * scale
+        self.polynomial = [int(c) for c in values]
         self.lower_terms = [(k, c) for k, c in enumerate(self.polynomial[:-1]) if c]
         real, imaginary, radius = (
-            fraction(x, 2000) for x in entries(disc, "real imaginary radius")
+            x.fraction(2000 * scale) for x in disc.entries("real imaginary radius")
         )
-        self.root = Root(self.polynomial, (real, imaginary), radius)
-        self.zero, self.one, self.conjugate = (
-            Number(self, []),
-            Number(self, [1]),
-            self.read(conjugate),
-        )
+        self.zero, self.one = Number(self, []), Number(self, [1])
+        self.conjugate, self.disc = self.read(conjugate), ((real, imaginary), radius)
         self.is_real = self.conjugate == Number(self, [0, 1])
+        claimed = [Fraction(c, self.conjugate.bottom) for c in self.conjugate.top or [0]]
+        with disc.blamed():
+            self.root = Root(self.polynomial, *self.disc)
+            if len(self.polynomial) > 2:
+                self.root.refine()  # this shows that it is clear of the rim, for Root.describe
+            z = self.root.value(claimed, lambda _, error: error < radius / 16)
         # The claimed conjugate is a root, and lies in the mirrored disc, which holds only one.
-        need(
+        conjugate.need(
             not self.substitute(self.polynomial, self.conjugate),
             "the claimed conjugate is not a root",
         )
-        claimed = [Fraction(c, self.conjugate.bottom) for c in self.conjugate.top or [0]]
-        z = self.root.value(claimed, lambda _, error: error < radius / 16)
-        need(
+        conjugate.need(
             size((z[0] - real, z[1] + imaginary)) < radius * 15 / 16,
             "the claimed conjugate is another root",
         )
+
+    def avoid(self, names: Iterable[str]) -> None:
+        """Give the root a name that is not among these."""
+        taken = set(names)
+        choices = ("a" if k == 0 else "alpha" + f"_{k}" * (k > 1) for k in count())
+        self.name = next(name for name in choices if name not in taken)
 
     def spend(self, work: int) -> None:
         self.budget -= work
         need(self.budget >= 0, "the proof is too large; try --scale")
 
-    def read(self, value: Any) -> Number:
-        parts = [fraction(c) for c in (value if isinstance(value, list) else [value])]
-        need(0 < len(parts) < len(self.polynomial), "a number has the wrong length")
+    def read(self, node: Node) -> Number:
+        nodes = node.items() if isinstance(node.value, list) else [node]
+        node.need(0 < len(nodes) < len(self.polynomial), "the number has the wrong length")
+        parts = [c.fraction(self.longest) for c in nodes]
         bottom = lcm(*(c.denominator for c in parts))
         return Number(self, [c.numerator * (bottom // c.denominator) for c in parts], bottom)
+
+    def positive(self, node: Node, what: str) -> Number:
+        x = self.read(node)
+        with node.blamed():
+            need(x.is_positive(), f"{what} is not positive")
+        return x
 
     def substitute(self, polynomial: Sequence[int], x: Number) -> Number:
         total = self.zero
@@ -295,31 +414,38 @@ def over_one_denominator(polynomial: Sparse) -> tuple[int, list[tuple[Word, int,
 
 
 class Algebra:
-    def __init__(self, scenario: Any, words: Any, field: Field) -> None:
-        outcomes, names = entries(scenario, "outcomes names")
-        self.outcomes = [[whole(d, 10**4, 2) for d in items(row)] for row in items(outcomes)]
-        need(self.outcomes and all(self.outcomes), "the scenario is empty")
+    def __init__(self, scenario: Node, words: Node, field: Field) -> None:
+        outcomes, names = scenario.entries("outcomes names")
+        self.outcomes = [[d.whole(10**4, 2) for d in row.items()] for row in outcomes.items()]
+        outcomes.need(self.outcomes and all(self.outcomes), "the scenario is empty")
         self.settings = [(p, x) for p, row in enumerate(self.outcomes) for x in range(len(row))]
-        self.names, self.field = dict(zip(self.settings, items(names, len(self.settings)))), field
-        need(
-            all(isinstance(n, str) and re.fullmatch(r"[^\W\d_]\w{0,99}", n) for n in names),
-            "a name is malformed",
-        )
-        need(len(set(names)) == len(names), "a name is repeated")
-        self.words = [tuple(map(self.read_letter, items(word))) for word in items(words)]
-        need(all(self.multiply((), word) == word for word in self.words), "a word is not reduced")
+        for name in names.items(len(self.settings)):
+            name.need(
+                isinstance(name.value, str) and re.fullmatch(r"[^\W\d_]\w{0,99}", name.value),
+                "a name must be a letter followed by letters, digits or underscores",
+            )
+        unique = names.distinct((str(name.value), None) for name in names.items())
+        self.names, self.field = dict(zip(self.settings, unique)), field
+        field.avoid(unique)
+        self.words = list(map(self.read_word, words.items()))
 
-    def read_letter(self, letter: Any) -> tuple[int, int, int]:
-        p, x, k = items(letter, 3)
-        whole(x, len(self.outcomes[whole(p, len(self.outcomes))]))
-        return p, x, whole(k, self.outcomes[p][x], 1)
+    def read_letter(self, letter: Node) -> tuple[int, int, int]:
+        party, setting, power = letter.items(3)
+        p = party.whole(len(self.outcomes))
+        x = setting.whole(len(self.outcomes[p]))
+        return p, x, power.whole(self.outcomes[p][x], 1)
 
-    def word(self, number: Any) -> Word:
-        return self.words[whole(number, len(self.words))]
+    def read_word(self, letters: Node) -> Word:
+        word = tuple(map(self.read_letter, letters.items()))
+        letters.need(self.multiply((), word) == word, "the word is not reduced")
+        return word
 
-    def polynomial(self, value: Any) -> Sparse:
-        pairs = (items(term, 2) for term in items(value))
-        return collect(distinct((self.word(w), self.field.read(c)) for w, c in pairs).items())
+    def word(self, number: Node) -> Word:
+        return self.words[number.whole(len(self.words))]
+
+    def polynomial(self, node: Node) -> Sparse:
+        pairs = (term.items(2) for term in node.items())
+        return collect(node.distinct((self.word(w), self.field.read(c)) for w, c in pairs).items())
 
     def multiply(self, left: Word, right: Word) -> Word:
         """Parties commute, so sort by party; then merge neighbours, using Y^d = 1."""
@@ -336,15 +462,12 @@ class Algebra:
             (), tuple((p, x, self.outcomes[p][x] - k) for p, x, k in reversed(word))
         )
 
-    def check_squares(self, squares: Any, difference: Sparse) -> list[Sparse]:
+    def check_squares(self, squares: Node, difference: Sparse) -> list[Sparse]:
         """Check that the weighted squares add up to ``difference``; return their polynomials."""
-        pairs = [entries(square, "weight polynomial") for square in items(squares)]
-        self.field.spend(sum(len(items(p)) ** 2 for _, p in pairs))
-        weights, polynomials = (
-            [self.field.read(w) for w, _ in pairs],
-            [self.polynomial(p) for _, p in pairs],
-        )
-        need(all(weight.is_positive() for weight in weights), "a weight is not positive")
+        pairs = [square.entries("weight polynomial") for square in squares.items()]
+        self.field.spend(sum(len(p.items()) ** 2 for _, p in pairs))
+        weights = [self.field.positive(w, "the weight") for w, _ in pairs]
+        polynomials = [self.polynomial(p) for _, p in pairs]
         gram: dict[tuple[Word, int], dict[Word, list[int]]] = {}  # by left word and denominator
         width = 2 * len(self.field.polynomial)
         for weight, polynomial in zip(weights, polynomials):
@@ -364,7 +487,9 @@ class Algebra:
             for (u, bottom), row in gram.items()
             for v, top in row.items()
         )
-        need(total == difference, "the squares do not add up to the bound minus the expression")
+        squares.need(
+            total == difference, "the squares do not add up to the bound minus the expression"
+        )
         return polynomials
 
     def show(self, polynomial: Sparse) -> str:
@@ -384,44 +509,43 @@ def matrix_product(left: Sparse, right: Sparse) -> Sparse:
 
 
 class Realization:
-    def __init__(self, description: Any, algebra: Algebra) -> None:
-        metrics, state, observables = entries(description, "metrics state observables")
+    def __init__(self, description: Node, algebra: Algebra) -> None:
+        metrics, state, observables = description.entries("metrics state observables")
         self.algebra, field, parties = algebra, algebra.field, len(algebra.outcomes)
         self.metrics = [
-            [field.read(x) for x in items(metric)] for metric in items(metrics, parties)
+            [field.positive(x, "the squared length") for x in metric.items()]
+            for metric in metrics.items(parties)
         ]
-        need(
-            all(m and all(x.is_positive() for x in m) for m in self.metrics),
-            "a metric is not positive",
-        )
+        metrics.need(all(self.metrics), "a metric is empty")
         self.dimensions = [len(metric) for metric in self.metrics]
-        pairs = (items(pair, 2) for pair in items(state))
+        pairs = (pair.items(2) for pair in state.items())
         amplitudes = (
-            (tuple(map(whole, items(i, parties), self.dimensions)), field.read(x)) for i, x in pairs
+            (tuple(map(Node.whole, i.items(parties), self.dimensions)), field.read(x))
+            for i, x in pairs
         )
-        self.state = collect(distinct(amplitudes).items())
+        self.state = collect(state.distinct(amplitudes).items())
         self.powers: dict[tuple[int, int, int], Sparse] = {}
         for p, x in algebra.settings:
             n, d = self.dimensions[p], algebra.outcomes[p][x]
             field.spend(d * n**4)
-            rows = items(items(items(observables, parties)[p], len(algebra.outcomes[p]))[x], n)
+            observable = observables.items(parties)[p].items(len(algebra.outcomes[p]))[x]
             y = collect(
                 ((i, j), field.read(c))
-                for i, row in enumerate(rows)
-                for j, c in enumerate(items(row, n))
+                for i, row in enumerate(observable.items(n))
+                for j, c in enumerate(row.items(n))
             )
             self.powers[p, x, 0] = {(i, i): field.one for i in range(n)}
             for k in range(d):
                 self.powers[p, x, k + 1] = matrix_product(y, self.powers[p, x, k])
-            need(
+            observable.need(
                 self.powers[p, x, d] == self.powers[p, x, 0],
-                "an observable does not satisfy Y^d = 1",
+                "the observable does not satisfy Y^d = 1",
             )
             m, inverse = self.metrics[p], self.powers[p, x, d - 1]
             mirrored = {(j, i): c.conjugate() * m[i] for (i, j), c in y.items()}
-            need(
+            observable.need(
                 mirrored == {(i, j): m[i] * c for (i, j), c in inverse.items()},
-                "an observable is not unitary",
+                "the observable is not unitary",
             )
 
     def overlap(self, word: Word) -> Number:
@@ -480,43 +604,23 @@ def reduced(vector: Sparse, rows: list[tuple[Any, Sparse]]) -> Sparse:
 
 
 def scaled_to_one(vector: Sparse) -> Sparse:
-    """Divide by the first entry, whose inverse comes from Euclid's algorithm."""
-    x = vector[min(vector)]
-    field = x.field
-    a, b, u, v = (
-        [Fraction(c) for c in field.polynomial],
-        [Fraction(c, x.bottom) for c in x.top],
-        field.zero,
-        field.one,
-    )
-    while len(b) > 1:  # throughout, u x = a and v x = b
-        while len(a) >= len(b):
-            q, shift = a[-1] / b[-1], len(a) - len(b)
-            a = [c - q * b[k - shift] if k >= shift else c for k, c in enumerate(a)]
-            u += v * Number(field, [0] * shift + [-q.numerator], q.denominator)
-            while a and not a[-1]:
-                a.pop()
-        a, b, u, v = b, a, v, u
-    need(b, "the field's polynomial is reducible")
-    inverse = v * Number(field, [(1 / b[0]).numerator], (1 / b[0]).denominator)
+    inverse = vector[min(vector)].inverse()
     return {key: inverse * c for key, c in vector.items()}
 
 
 def check_self_test(
-    description: Any, r: Realization, elements: list[Sparse], difference: Sparse
+    description: Node, r: Realization, elements: list[Sparse], difference: Sparse
 ) -> str:
     """Check that the quotient by the left ideal of the squares is the target's own module."""
-    conjugation, squares, steps, numbers = entries(
-        description, "up_to_conjugation squares steps basis"
-    )
-    need(isinstance(conjugation, bool), "up_to_conjugation must be true or false")
-    algebra, parties = r.algebra, range(len(r.dimensions))
-    if squares is not None:
+    flag, squares, steps, numbers = description.entries("up_to_conjugation squares steps basis")
+    flag.need(isinstance(flag.value, bool), "expected true or false")
+    algebra, parties, conjugation = r.algebra, range(len(r.dimensions)), bool(flag.value)
+    if squares.value is not None:
         elements = algebra.check_squares(squares, difference)
-    for step in items(steps):
-        triples = (items(term, 3) for term in items(step))
-        terms = distinct(
-            ((algebra.word(w), whole(i, len(elements))), algebra.field.read(c))
+    for step in steps.items():
+        triples = (term.items(3) for term in step.items())
+        terms = step.distinct(
+            ((algebra.word(w), i.whole(len(elements))), algebra.field.read(c))
             for c, w, i in triples
         )
         elements.append(
@@ -526,15 +630,17 @@ def check_self_test(
                 for u, a in elements[i].items()
             )
         )
-        need(len(elements[-1]) <= 10**6, "a step is too large")
-    basis = set(distinct((algebra.word(w), None) for w in items(numbers)))
+        step.need(len(elements[-1]) <= 10**6, "the step is too large")
+    basis = set(numbers.distinct((algebra.word(w), None) for w in numbers.items()))
     outside = ([(w, c) for w, c in element.items() if w not in basis] for element in elements)
     rewritten = basis | {
         terms[0][0] for terms in outside if len(terms) == 1 and terms[0][1].is_unit()
     }
     products = {algebra.multiply(((p, x, 1),), word) for p, x in algebra.settings for word in basis}
-    need(() in basis and products <= rewritten, "the basis is not closed under the generators")
-    need(
+    numbers.need(
+        () in basis and products <= rewritten, "the basis is not closed under the generators"
+    )
+    numbers.need(
         len(basis) == prod(r.dimensions) * (1 + conjugation) and prod(r.dimensions) > 1,
         "the basis has the wrong size",
     )
@@ -546,32 +652,31 @@ def check_self_test(
         (tuple((p, x, algebra.outcomes[p][x] - k) for p, x, k in w), c.conjugate())
         for w, c in difference.items()
     )
-    return "Attaining the bound self-tests that realization up to complex conjugation."
+    return (
+        "Attaining the bound self-tests that realization up to complex conjugation of its state "
+        "and projectors,\nwhich in an orthonormal basis takes each unitary to its transpose."
+    )
 
 
-def check(document: Any, scale: int = 1) -> str:
+def check(document: object, scale: int = 1) -> str:
     """Return the statement that a decoded file proves, or raise ``Refused``."""
-    need(
-        isinstance(document, dict) and document.get("format") == "sage_bellsos certificate",
-        "this is not a certificate",
-    )
-    need(
-        whole(document.get("version"), 10**9, 1) == 1,
-        "the format version is newer than this checker",
-    )
+    if not isinstance(document, dict) or document.get("format") != "sage_bellsos certificate":
+        raise Refused('this is not a certificate: its "format" is missing or wrong')
+    top = Node(document)
+    version = Node(document.get("version"), top, "version")
+    version.need(version.whole(10**9, 1) == 1, "the format version is newer than this checker")
     keys = "format version scenario field words expression bound squares realization self_test"
-    _, _, scenario, numbers, words, terms, value, squares, attained, self_test = entries(
-        document, keys
-    )
+    _, _, scenario, numbers, words, terms, value, squares, attained, self_test = top.entries(keys)
     field = Field(numbers, scale)
-    centre, algebra = field.root.centre, Algebra(scenario, words, field)
+    algebra = Algebra(scenario, words, field)
     expression, bound = algebra.polynomial(terms), field.read(value)
-    need(
+    terms.need(
         {algebra.adjoint(w): c.conjugate() for w, c in expression.items()} == expression,
         "the expression is not Hermitian",
     )
     difference = collect([((), bound), *((word, -c) for word, c in expression.items())])
-    polynomials = algebra.check_squares(squares, difference)
+    with squares.blamed():
+        polynomials = algebra.check_squares(squares, difference)
     digits = (
         field.root.value(bound.top or [0], lambda _, error: error * 10**16 < bound.bottom)[0]
         / bound.bottom
@@ -587,21 +692,43 @@ def check(document: Any, scale: int = 1) -> str:
         f"has expectation at most {bound}, which is about {decimal(digits)}.",
     ]
     if len(field.polynomial) > 2:
-        near = decimal(centre[0]) + f" + {decimal(centre[1])}*i" * bool(centre[1])
-        lines.append(f"Here a is the root of {in_powers(field.polynomial)} = 0 near {near}.")
-    need(attained is not None or self_test is None, "a self-test needs a realization")
-    if attained is not None:
-        realization = Realization(attained, algebra)
-        realization.check_attains(difference.items())
+        lines.append(
+            f"Here {field.name} is the only root of {in_powers(field.polynomial, field.name)} = 0 "
+            f"{field.root.describe(*field.disc)}."
+        )
+    if attained.value is not None:
+        with attained.blamed():
+            realization = Realization(attained, algebra)
+            realization.check_attains(difference.items())
         lines.append(f"The bound is attained, in dimensions {realization.dimensions}.")
-        if self_test is not None:
+    if self_test.value is not None:
+        self_test.need(attained.value is not None, "a self-test needs a realization")
+        with self_test.blamed():
             lines.append(check_self_test(self_test, realization, polynomials, difference))
     return "\n".join(lines)
 
 
-def decimal(x: Fraction) -> str:
-    units, digits = divmod(round(abs(x) * 10**12), 10**12)
-    return f"{'-' * (x < 0)}{units}.{digits:012}"
+def decimal(x: Fraction, places: int = 12) -> str:
+    units, digits = divmod(round(abs(x) * 10**places), 10**places)
+    return f"{'-' * (x < 0)}{units}.{digits:0{places}}"
+
+
+def read(path: Path, most: int) -> bytes:
+    """Read a file, or a pipe that is being written to."""
+    need(path.exists(), f"{path} does not exist")
+    need(path.is_file() or path.is_fifo(), f"{path} is a folder or a device, not a file")
+    need(path.stat().st_size <= most, "the file is too large; try --scale")
+    # Opened in the usual way, a pipe would wait for a writer for ever.
+    at_once = os.O_NONBLOCK if path.is_fifo() else 0
+    with open(path, "rb", opener=lambda name, flags: os.open(name, flags | at_once)) as file:
+        if at_once:
+            os.set_blocking(file.fileno(), True)
+        data = bytearray()
+        while part := file.read(1 << 20):
+            data += part
+            need(len(data) <= most, "the file is too large; try --scale")
+    need(data, f"{path} is empty, or is a pipe that nothing is writing to")
+    return bytes(data)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -609,15 +736,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("file", type=Path)
     parser.add_argument("--scale", type=int, default=1, help="multiply the size limits by this")
     options = parser.parse_args(arguments)
-    getattr(sys, "set_int_max_str_digits", int)(2 * 10**6)
+    if options.scale < 1:
+        parser.error("--scale must be at least 1")
+    getattr(sys, "set_int_max_str_digits", int)(min(2 * 10**6 * options.scale, 2**31 - 1))
     try:
-        need(
-            options.file.stat().st_size <= 2 * 10**8 * options.scale,
-            "the file is too large; try --scale",
-        )
-        print(
-            check(json.loads(options.file.read_bytes(), object_pairs_hook=distinct), options.scale)
-        )
+        data = read(options.file, 2 * 10**8 * options.scale)
+        document = json.loads(data, object_pairs_hook=json_object, parse_int=json_integer)
+        print(check(document, options.scale))
     except (Refused, OSError, ValueError, RecursionError) as problem:
         print(f"NOT PROVED: {problem}", file=sys.stderr)
         return 1

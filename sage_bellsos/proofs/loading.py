@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-import os
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,15 @@ from ..errors import TooLarge
 from ..exact.linalg import array_of
 from ..exact.number_domain import NumberDomain, cyclotomic, exact_domain, join
 from ..exact.roots import POLYNOMIALS, enclose, roots
+from ..files import read_at_most
 from ..quantum.realization import Realization
-from ..size_limits import check_size
+from ..size_limits import check_size, limits
 from .certificate import Certificate, Square
 from .file_format import FORMAT, VERSION
 from .witness import Witness
 
 LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
+LONGEST_INTEGER = 20  # JSON integers only count and index
 
 
 def _list(value: Any, what: str, length: int | None = None) -> list[Any]:
@@ -58,6 +60,15 @@ def _rational(value: Any, longest: int = LONGEST_NUMBER) -> Any:
             f'{value!r:.30} is not a fraction like "-3/4" of at most {longest} characters'
         )
     return ZZ(top, 10) / ZZ(bottom or "1", 10)
+
+
+def _json_integer(text: str) -> int:
+    """Python reads digits in quadratic time, so look at the length first."""
+    if len(text) > LONGEST_INTEGER:
+        raise ValueError(
+            f"the integer {text[:10]}... has {len(text)} digits, too many for an index"
+        )
+    return int(text)
 
 
 def _distinct(pairs: Any, what: str = "an object") -> dict[Any, Any]:
@@ -256,7 +267,7 @@ class _Reader:
 
 def _read(data: bytes) -> Certificate:
     try:
-        document = json.loads(data, object_pairs_hook=_distinct)
+        document = json.loads(data, object_pairs_hook=_distinct, parse_int=_json_integer)
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
@@ -310,9 +321,11 @@ def load_certificate(path: Any) -> Certificate:
         1767767/625000
     """
     path = Path(path).expanduser()
-    check_size("file_bytes", os.path.getsize(path), f"the size of {path}")
+    check_size("file_bytes", path.stat().st_size, f"the size of {path}")
+    data = read_at_most(path, int(min(limits.file_bytes, sys.maxsize)) + 1)
+    check_size("file_bytes", len(data), f"the size so far of {path}")  # a pipe has none in advance
     try:
-        return _read(path.read_bytes())
+        return _read(data)
     except TooLarge:
         raise
     except ValueError as error:
