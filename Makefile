@@ -1,7 +1,8 @@
 # Every target sets up what it needs; Python 3.11 or later and make are enough.
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
-export PATH := $(BIN):$(PATH)
+# Relative, since the folder's own path may hold spaces.
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo test test-slow test-sagemath test-install lint sage doc notebook notebooks bench
 
@@ -44,6 +45,9 @@ lint: .venv/.with-lint
 
 doc: .venv/.with-doc
 	$(BIN)/python -m sphinx -W --keep-going -q -b html doc doc/_build/html
+	@# The pages load nothing from the network, so their mathematics shows offline.
+	test -s doc/_build/html/_static/mathjax/tex-chtml.js
+	! grep -lE '(src|stylesheet"[^>]*href)="(https?:)?//' doc/_build/html/*.html
 
 # The notebooks are kept as text; these targets turn them into .ipynb files.
 NOTEBOOKS := $(patsubst %.md,%.ipynb,$(wildcard examples/*.md))

@@ -14,6 +14,8 @@ setup(
     long_description_content_type="text/markdown",
     license="GPL-2.0-or-later",
     packages=find_packages(include=["sage_bellsos*"]),
+    py_modules=["_sage_bellsos_check"],
+    entry_points={"console_scripts": ["sage-bellsos-check = _sage_bellsos_check:main"]},
     python_requires=">=3.10",
     # Sage is not listed: it is either there already, or comes with the passagemath extra.
     install_requires=[
@@ -21,15 +23,16 @@ setup(
         "scipy>=1.9",
         "cvxpy>=1.4",
         "clarabel",
+        "cloudpickle>=2",
         "threadpoolctl",
         "PyYAML>=5.1",
     ],
     extras_require={
         "passagemath": ["passagemath-standard>=10.8,<10.9"],
         "dask": ["dask[distributed]"],
-        "test": ["pytest", "dask[distributed]", "qutip", "qiskit", "pandas"],
+        "test": ["pytest", "setuptools", "dask[distributed]", "qutip", "qiskit", "pandas"],
         "lint": ["ruff~=0.17.0", "mypy~=2.5.0", "import-linter~=2.18", "types-PyYAML"],
-        "doc": ["sphinx", "furo"],
+        "doc": ["sphinx", "furo", "sphinx-mathjax-offline"],
         "notebook": ["jupytext", "notebook"],
     },
 )

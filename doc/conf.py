@@ -2,7 +2,7 @@ import sage_bellsos
 
 project = "sage_bellsos"
 release = sage_bellsos.__version__
-extensions = ["sphinx.ext.autodoc"]
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
 default_role = "math"
 highlight_language = "none"
 autodoc_member_order = "bysource"
