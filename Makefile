@@ -9,6 +9,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .venv/.installed: setup.py
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[passagemath]'
+	$(BIN)/python tools/mend_scripts.py
 	$(BIN)/python -m compileall -q sage_bellsos
 	touch $@
 

@@ -77,6 +77,17 @@ def test_make_works_at_a_path_with_a_space(spaced):
     assert run.returncode == 0 and run.stdout.endswith("examples/demo.py\n")
 
 
+def test_scripts_are_mended_at_a_path_with_a_space(tmp_path):
+    folder = tmp_path / "a b"
+    folder.mkdir()
+    (folder / "python").symlink_to(Path(sys.executable).resolve())
+    script = folder / "sage-eval"
+    script.write_text(f"#!{folder}/python\nimport sys; print(sys.argv[1])\n")
+    script.chmod(0o755)
+    subprocess.run([folder / "python", PROJECT / "tools/mend_scripts.py"], check=True)
+    assert subprocess.check_output([script, "c d"], text=True) == "c d\n"
+
+
 def test_the_command_needs_no_sage():
     code = "from _sage_bellsos_check import main; main()"
     good, bad = (

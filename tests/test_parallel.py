@@ -57,7 +57,7 @@ def executor(request):
 
 
 def test_certificates_over_number_fields_come_back(executor):
-    angles = [pi / 6, pi / 3]
+    angles = [pi / 6, pi / 8]
     found = scan(lambda b: families.partially_entangled(pi / 8, b), angles, executor)
     assert found == [(b, families.partially_entangled(pi / 8, b)) for b in angles]
     proof = found[0][1]
