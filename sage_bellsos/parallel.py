@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 from .arguments import sequence
 from .errors import CertificateNotFound
@@ -22,10 +23,11 @@ def run_all(
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     results: dict[int, Any] = {}
     futures: list[Any] = []
+    batch = uuid4()
     try:
         with Progress(task) as progress:
             for x in inputs if executor is not None else ():
-                futures.append(executor.submit(work, pack(function, x)))
+                futures.append(executor.submit(work, pack(function, x, batch)))
             for i, x in enumerate(inputs):
                 progress.update(f"{i} of {len(inputs)}")
                 with whole_or_nothing():

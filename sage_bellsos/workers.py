@@ -21,7 +21,7 @@ from io import BytesIO
 from multiprocessing.connection import Connection, Pipe
 from operator import itemgetter
 from typing import TypeVar
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from sage.misc.lazy_import import LazyImport
 from sage.structure.dynamic_class import DynamicMetaclass
@@ -37,6 +37,7 @@ START = (
     "from sage_bellsos.workers import serve; serve(int(sys.argv[1]))"
 )
 _own = threading.local()
+_interrupted: set[UUID] = set()  # a pool cannot cancel the jobs that it has already queued
 
 
 def _dumps(value: object, what: str) -> bytes:
@@ -57,10 +58,10 @@ def _dumps(value: object, what: str) -> bytes:
         raise TypeError(f"{what} cannot be sent between processes: {error}") from error
 
 
-def pack(function: Callable[[Input], object], value: Input) -> bytes:
-    """Return a job for :func:`work`, with the limits now in force."""
+def pack(function: Callable[[Input], object], value: Input, batch: UUID) -> bytes:
+    """Return a job for :func:`work`, under the present limits. Ctrl-C ends its whole ``batch``."""
     # Dask takes equal jobs for one, so cancelling an old one could cancel a new one.
-    return _dumps((uuid4(), function, value, asdict(limits)), "the function or its argument")
+    return _dumps((uuid4(), batch, function, value, asdict(limits)), "the function or its argument")
 
 
 def unpack(outcome: bytes) -> object:
@@ -73,9 +74,15 @@ def unpack(outcome: bytes) -> object:
 
 def _run(job: bytes) -> bytes:
     try:
-        _, function, value, sizes = pickle.loads(job)
-        with limits(**sizes), whole_or_nothing():
-            return _dumps((function(value), None, ""), "the result")
+        _, batch, function, value, sizes = pickle.loads(job)
+        if batch in _interrupted:
+            raise KeyboardInterrupt
+        try:
+            with limits(**sizes), whole_or_nothing():
+                return _dumps((function(value), None, ""), "the result")
+        except KeyboardInterrupt:
+            _interrupted.add(batch)
+            raise
     except (Exception, KeyboardInterrupt) as error:
         return _dumps((None, error, traceback.format_exc()), f"the error {error!r}")
 

@@ -9,10 +9,12 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from multiprocessing import get_context
+from uuid import uuid4
 
 import pytest
 from cysignals.alarm import AlarmInterrupt, alarm, cancel_alarm
-from sage.all import pi
+from helpers import ZX
+from sage.all import QQ, pi
 from sage.misc.lazy_import import LazyImport
 
 from sage_bellsos import (
@@ -28,6 +30,7 @@ from sage_bellsos import (
     tailor,
 )
 from sage_bellsos.design.ascent import Landscape
+from sage_bellsos.workers import pack, unpack, work
 
 CHSH = inequalities.chsh()
 
@@ -57,11 +60,11 @@ def executor(request):
 
 
 def test_certificates_over_number_fields_come_back(executor):
-    angles = [pi / 6, pi / 8]
+    angles = [pi / 8, pi / 6]
     found = scan(lambda b: families.partially_entangled(pi / 8, b), angles, executor)
     assert found == [(b, families.partially_entangled(pi / 8, b)) for b in angles]
     proof = found[0][1]
-    assert proof.verify() and proof.bound().minpoly().degree() > 1
+    assert proof.verify() and proof.bound() not in QQ
     assert scan(lambda p: p.bound(), [proof], executor) == [(proof, proof.bound())]
 
 
@@ -105,6 +108,14 @@ def test_a_search_interrupted_on_a_worker_is_not_kept(executor):
     assert scan(job, [0, 1], executor) == [(0, 2.828427)]
 
 
+def test_an_interrupted_worker_skips_the_jobs_that_were_queued():
+    batch, other = uuid4(), uuid4()
+    for job in pack(signal.raise_signal, signal.SIGINT, batch), pack(abs, -1, batch):
+        with pytest.raises(KeyboardInterrupt):
+            unpack(work(job))
+    assert unpack(work(pack(abs, -1, other))) == 1
+
+
 def test_a_dead_process_is_reported():
     with ThreadPoolExecutor(1) as threads, pytest.raises(RuntimeError, match="status 3"):
         scan(os._exit, [3], threads)
@@ -127,7 +138,7 @@ def signal_at(monkeypatch, owner, name, call, number=signal.SIGINT):
     ("owner", "search"),
     [
         (import_module("sage_bellsos.bounds.seesaw"), lambda: seesaw(CHSH, 2)),
-        (Landscape, lambda: tailor([2, 0, 0, 1], starts=1)),
+        (Landscape, lambda: tailor([2, 0, 0, 1], [ZX, None], starts=1)),
     ],
 )
 def test_only_the_outermost_search_keeps_a_partial_result(owner, search, monkeypatch, capsys):
