@@ -252,8 +252,7 @@ class NPARelaxation(SageObject):
         rows = np.vstack([np.eye(1, len(objective)), zero])
         if independent_rows(rows, np.eye(1, len(rows))[0]) is None:
             raise SolverError("infeasible: the equalities contradict each other", "infeasible")
-        if len(zero):
-            zero = zero[independent_rows(zero, np.zeros(len(zero)))]
+        zero = zero[independent_rows(zero, np.zeros(len(zero)))] if zero.any() else zero[:0]
         write_atomically(path, write(reduction.entries, objective, zero, positive))
 
 
