@@ -20,13 +20,15 @@ def whole_or_nothing() -> Iterator[None]:
         _is_job.reset(token)
 
 
-def require_own(interrupt: KeyboardInterrupt) -> None:
-    """Raise again an interrupt that is meant for a caller. Sage's ``alarm`` raises a subclass."""
-    if _is_job.get() or type(interrupt) is not KeyboardInterrupt:
-        raise interrupt
+def is_for_caller(interrupt: KeyboardInterrupt) -> bool:
+    """
+    Tell whether to pass an interrupt on. Sage's ``alarm`` raises a subclass.
+
+    Pass it on with a bare ``raise``. Raised from here, it would be kept alive by its own traceback,
+    and while it lives, cysignals collects garbage whenever Sage frees an integer.
+    """
+    return _is_job.get() or type(interrupt) is not KeyboardInterrupt
 
 
-def keep_partial_result(interrupt: KeyboardInterrupt, what: str) -> None:
-    """Tell the user what is kept, unless the interrupt is meant for a caller."""
-    require_own(interrupt)
+def report_kept(what: str) -> None:
     print(f"Interrupted: keeping {what}.", file=sys.stderr)

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from .arguments import sequence
 from .errors import CertificateNotFound
-from .interrupts import keep_partial_result, require_own, whole_or_nothing
+from .interrupts import is_for_caller, report_kept, whole_or_nothing
 from .progress import Progress
 from .workers import pack, unpack, work
 
@@ -33,14 +33,15 @@ def run_all(
                 with whole_or_nothing():
                     results[i] = unpack(futures[i].result()) if futures else function(x)
     except KeyboardInterrupt as interrupt:
-        require_own(interrupt)
+        if is_for_caller(interrupt):
+            raise
         for i, future in enumerate(futures):
             if i not in results and future.done():
                 with suppress(Exception, KeyboardInterrupt):  # the same Ctrl-C may have ended it
                     results[i] = unpack(future.result())
         if not results:
             raise
-        keep_partial_result(interrupt, f"{len(results)} of {len(inputs)} results")
+        report_kept(f"{len(results)} of {len(inputs)} results")
     finally:
         for future in futures:
             future.cancel()

@@ -1,5 +1,6 @@
 """Executors and interrupts, with real processes, threads and signals."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from multiprocessing import get_context
+from types import FrameType
 from uuid import uuid4
 
 import pytest
@@ -145,6 +147,9 @@ def test_only_the_outermost_search_keeps_a_partial_result(owner, search, monkeyp
     signal_at(monkeypatch, owner, "climb", 5)
     assert scan(lambda x: search() if x else "done", [0, 1, 0]) == [(0, "done")]
     assert capsys.readouterr().err == "Interrupted: keeping 1 of 3 results.\n"
+    gc.collect()  # a signal's exception that some frame still holds makes Sage crawl
+    caught = [x for x in gc.get_objects() if type(x) is KeyboardInterrupt]
+    assert not any(type(holder) is FrameType for holder in gc.get_referrers(*caught))
     signal_at(monkeypatch, owner, "climb", 5, signal.SIGALRM)
     with pytest.raises(AlarmInterrupt):
         search()

@@ -13,7 +13,7 @@ from ..algebra.element import BellPolynomial
 from ..algebra.scenario import Scenario
 from ..arguments import integer, per_party
 from ..exact.linalg import approximate
-from ..interrupts import keep_partial_result
+from ..interrupts import is_for_caller, report_kept
 from ..progress import Progress
 from ..quantum.numerical import (
     Basis,
@@ -145,7 +145,7 @@ def seesaw(
                 progress.update(f"start {start + 1} of {restarts}, best {found[0].value():.9g}")
         return climb(scenario, tensor, found[0]._bases, found[0]._state, 3000, keep_ranks=False)
     except KeyboardInterrupt as interrupt:
-        if not found:
+        if not found or is_for_caller(interrupt):
             raise
-        keep_partial_result(interrupt, "the best realization so far")
+        report_kept("the best realization so far")
         return found[0]

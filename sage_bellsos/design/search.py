@@ -14,7 +14,7 @@ from ..algebra.levels import level_words
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
 from ..errors import CertificateNotFound, TooLarge
-from ..interrupts import keep_partial_result
+from ..interrupts import is_for_caller, report_kept
 from ..parallel import run_all
 from ..progress import Progress
 from ..proofs.certificate import Certificate
@@ -99,7 +99,9 @@ class Search:
         try:
             results = run_all("settings", partial(landscape.climb, stages), starts, self.executor)
         except KeyboardInterrupt as interrupt:
-            keep_partial_result(interrupt, "the best settings so far")
+            if is_for_caller(interrupt):
+                raise
+            report_kept("the best settings so far")
             results = {}
         self.interrupted = len(results) < len(starts)
         return sorted(results.values(), key=lambda climbed: round(climbed.value, 7))
