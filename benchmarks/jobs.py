@@ -13,9 +13,11 @@ import numpy as np
 from sage.all import QQ, I, graphs, pi
 
 import sage_bellsos as bell
-from sage_bellsos.bounds.npa import moment_matrix
+from sage_bellsos.bounds.relaxation import moment_matrix
 from sage_bellsos.design.visibility import LocalSet, least_visibility
-from sage_bellsos.proofs.cone import GramCone
+from sage_bellsos.gram.cone import GramCone
+from sage_bellsos.gram.nullifiers import nullifier_space
+from sage_bellsos.sdp.reduction import Reduction
 
 xz, states, named = bell.measurements.xz, bell.states, bell.inequalities
 ZX, DIAGONAL, NARROW = (
@@ -78,7 +80,9 @@ def tailor(name):
     proof, seconds = timed(bell.tailor, *TARGETS[name])
     r = proof.realization()
     with bell.limits(gram_entries=10**9):
-        cone = GramCone.of_realization(r, moment_matrix(r.scenario, "local 1"), [], True)
+        cone = GramCone.of_space(
+            nullifier_space(r.model, Reduction(moment_matrix(r.scenario, "local 1"), [], True))
+        )
     baseline = timed(least_visibility, LocalSet(cone.reduction), cone.blocks)[1]
     return {"seconds": seconds, "baseline": baseline, "value": float(proof.visibility())}
 

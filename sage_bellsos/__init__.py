@@ -12,7 +12,7 @@ except ModuleNotFoundError as error:
         "from the project's folder."
     ) from error
 
-from . import plotting
+from . import compatibility, plotting  # noqa: F401  (the first registers old pickles)
 from .algebra.bell_algebra import BellAlgebra
 from .bounds import geometry
 from .bounds.local import local_bound
@@ -23,19 +23,18 @@ from .catalog import families, inequalities
 from .design.tailor import tailor
 from .design.variational import VariationalProblem
 from .errors import CertificateNotFound, SolverError, TooLarge
-from .exact.rationalize import rationalize
 from .formats.faacets import read_inequality
 from .formats.table_files import read_table
+from .maxima.certify import certify
+from .maxima.maximum import tsirelson_bound
 from .parallel import scan
-from .proofs.certificate import Certificate
-from .proofs.certify import certify
-from .proofs.loading import load_certificate
-from .proofs.maximum import tsirelson_bound
-from .proofs.self_test import self_test
+from .proofs.certificate import Certificate, load_certificate
 from .proofs.sum_of_squares import SumOfSquares
 from .quantum import measurements, states
 from .quantum.realization import Realization
+from .selftest.decision import self_test
 from .size_limits import limits
+from .symbolic.rationalize import rationalize
 
 __all__ = [
     "BellAlgebra",

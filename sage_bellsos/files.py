@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 import uuid
 from pathlib import Path
-from typing import Any
+
+from .size_limits import check_size, limits
+
+FilePath = str | os.PathLike[str]
 
 
-def read_at_most(path: Path, count: int) -> bytes:
+def _read_at_most(path: Path, count: int) -> bytes:
     """Return the first bytes of a file, or of a pipe that is being written to."""
     if path.is_dir():
         raise IsADirectoryError(f"cannot read {path}: it is a folder, not a file")
@@ -26,7 +30,15 @@ def read_at_most(path: Path, count: int) -> bytes:
     return bytes(data)
 
 
-def write_atomically(path: Any, text: str) -> None:
+def read_file(path: FilePath) -> bytes:
+    file = Path(path).expanduser()
+    check_size("file_bytes", file.stat().st_size, f"the size of {path}")
+    data = _read_at_most(file, int(min(limits.file_bytes, sys.maxsize)) + 1)
+    check_size("file_bytes", len(data), f"the size so far of {path}")  # a pipe has none in advance
+    return data
+
+
+def write_atomically(path: FilePath, text: str) -> None:
     """Write so that a failure leaves what was there."""
     given = Path(path).expanduser()
     if given.is_dir() or os.fspath(path).endswith(os.sep):

@@ -15,8 +15,8 @@ from .bounds.geometry import decomposability, slice_outline
 from .bounds.local import local_bound
 from .bounds.npa import npa_bound
 from .bounds.slices import moments_of, scenario_of
-from .exact.rationalize import rationalize
 from .parallel import run_all, scan
+from .symbolic.rationalize import rationalize
 
 __all__ = ["bounds_plot", "decomposability_map", "slice_plot"]
 

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+
+    class SageObject:
+        """Declared, since mypy lets a subclass of an untyped class have any attribute."""
+
+else:
+    from sage.structure.sage_object import SageObject  # noqa: F401
 
 Rational: TypeAlias = Any  # an element of QQ or ZZ
 Element: TypeAlias = Any  # an element of a domain's Sage field
@@ -17,6 +24,7 @@ Number: TypeAlias = Any  # what users get back: an element of QQ, AA, QQbar or S
 Ring: TypeAlias = Any  # a Sage parent
 Matrix: TypeAlias = Any  # a Sage matrix or vector
 
-Floats: TypeAlias = NDArray[np.inexact]  # real or complex
-Integers: TypeAlias = NDArray[np.integer]
-Exact: TypeAlias = NDArray[np.object_]  # of field elements, or of scalars
+# numpy's hints lose the entries' type in most arithmetic, so these names tell readers what it is.
+Floats: TypeAlias = NDArray[Any]  # real or complex
+Integers: TypeAlias = NDArray[Any]
+Exact: TypeAlias = NDArray[Any]  # objects: field elements, or scalars

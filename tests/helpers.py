@@ -6,7 +6,7 @@ import numpy as np
 from sage.all import QQ, SR, RealField, pi
 
 from sage_bellsos import measurements
-from sage_bellsos.exact.reading import to_scalar
+from sage_bellsos.symbolic.reading import to_scalar
 
 xz = measurements.xz
 Z, X, Y = xz(0), xz(pi / 2), measurements.bloch(0, 1, 0)

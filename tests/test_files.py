@@ -87,7 +87,7 @@ def test_round_trip(documents, name, tmp_path):
     assert verdicts(document, tmp_path) == (True, True)
     loaded = load_certificate(tmp_path / "p.json")
     assert loaded == proof == pickle.loads(pickle.dumps(proof))
-    assert (loaded._self_test is None) == (proof._self_test is None)
+    assert (loaded.witness is None) == (proof.witness is None)
 
 
 def test_version_1_still_opens():
@@ -257,4 +257,4 @@ def test_latex_compiles_and_fits(documents, w3, tmp_path):
             ["pdflatex", "-halt-on-error", "p.tex"], cwd=tmp_path, capture_output=True, text=True
         )
         assert run.returncode == 0 and "Overfull" not in run.stdout
-        assert text.count(r"\begin{theorem}") == 1 + (proof._self_test is not None)
+        assert text.count(r"\begin{theorem}") == 1 + (proof.witness is not None)

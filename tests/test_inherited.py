@@ -33,9 +33,9 @@ from sage_bellsos import (
     families,
     inequalities,
 )
-from sage_bellsos.exact.display import public
-from sage_bellsos.exact.reading import InexactNumber, to_scalar
 from sage_bellsos.exact.scalar import FLOATS, SCALARS
+from sage_bellsos.symbolic.display import public
+from sage_bellsos.symbolic.reading import InexactNumber, to_scalar
 
 S = inequalities.chsh()
 A0, A1, B0, B1 = S.parent().gens()

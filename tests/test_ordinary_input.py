@@ -27,7 +27,7 @@ from sage_bellsos import (
     tsirelson_bound,
 )
 from sage_bellsos.exact.floats import unrounded
-from sage_bellsos.exact.reading import exact, to_scalar
+from sage_bellsos.symbolic.reading import exact, to_scalar
 
 pytestmark = pytest.mark.filterwarnings("error:the input has no simple")
 KET, MIXED_DIMENSIONS = [1, 2 * I, 0, 3, 0, 0, 0, 4], [[Z], [measurements.fourier(3, 0)]]

@@ -7,7 +7,7 @@ from helpers import q, random_expression, same, strategy_value
 from sage.all import AA, QQ, sqrt, var
 
 from sage_bellsos import BellAlgebra, TooLarge, inequalities, local_bound, no_signalling_bound
-from sage_bellsos.bounds import strategies
+from sage_bellsos.kernel import strategies
 
 SCENARIOS = [
     [[2, 3], [2, 2, 4]],

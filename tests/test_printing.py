@@ -41,11 +41,14 @@ from sage_bellsos import (
     tsirelson_bound,
 )
 from sage_bellsos.exact import number_domain
-from sage_bellsos.exact.display import digits, public
 from sage_bellsos.exact.number_domain import cyclotomic, exact_domain
-from sage_bellsos.exact.reading import to_scalar
 from sage_bellsos.exact.roots import roots
 from sage_bellsos.exact.scalar import Scalar
+from sage_bellsos.kernel.proof import Proof
+from sage_bellsos.proofs.certificate import certificate_of
+from sage_bellsos.quantum.realization import realization_of
+from sage_bellsos.symbolic.display import digits, public
+from sage_bellsos.symbolic.reading import to_scalar
 
 x = QQ["x"].gen()
 FIELDS = [
@@ -94,8 +97,8 @@ def assert_export_states(proof, value, point=None):
     names |= {form: Sum({(k,): NUMBERS(1)}) for k, form in enumerate(generators)}
     assert len(names) == bool(root) + len(forms) + len(generators)
     one = proof.expression().parent().one_basis()
-    expected = [proof._expression, {one: proof._bound}]
-    expected += [terms for w, p in proof._squares for terms in ({one: w}, p)]
+    expected = [proof.proof.expression, {one: proof.proof.bound}]
+    expected += [terms for w, p in proof.proof.squares for terms in ({one: w}, p)]
     equations = [e for f in formulas for e in f.split(r",\quad\allowbreak ")]
     assert len(equations) >= len(expected)
     for equation, terms in zip(equations, expected):
@@ -132,8 +135,15 @@ def random_certificate(seed):
         squares.append((weight, terms))
         total += weight * p.adjoint() * p
     bound = total[R.one_basis()]
-    proof = Certificate._from_terms(
-        R, domain, (bound - total).monomial_coefficients(), bound, squares, None
+    proof = certificate_of(
+        Proof(
+            R.scenario,
+            R.variable_names(),
+            domain,
+            (bound - total).monomial_coefficients(),
+            bound,
+            squares,
+        )
     )
     root = NUMBERS(domain.root)
     return proof, lambda c: c.polynomial()(root)
@@ -148,7 +158,10 @@ def test_printed_forms_parse_back_to_the_verified_data(seed):
     in_text, in_latex = (
         {name: Sum({(k,): NUMBERS(1)}) for k, name in enumerate(row)} for row in (names, forms)
     )
-    expression, bound = as_sum(proof, proof._expression, value), constant(value(proof._bound))
+    expression, bound = (
+        as_sum(proof, proof.proof.expression, value),
+        constant(value(proof.proof.bound)),
+    )
     for p in proof.expression(), *(p for _, p in proof.squares()):
         expected = as_sum(proof, p.monomial_coefficients(), value)
         assert_prints(str(p), in_text, expected)
@@ -179,8 +192,8 @@ def test_a_file_may_choose_the_negative_root(tmp_path):
 
 
 def at_point(proof, point):
-    values = dict(zip(proof._symbols(), point, strict=True))
-    return lambda c: NUMBERS(proof._domain.ball(c, 400, values).mid())
+    values = dict(zip(proof.proof.symbols, point, strict=True))
+    return lambda c: NUMBERS(proof.proof.domain.ball(c, 400, values).mid())
 
 
 @pytest.fixture(scope="module")
@@ -193,7 +206,7 @@ def symbolic():
 
 def test_symbolic_exports_are_exact(symbolic):
     for proof in symbolic:
-        point = [QQ((k + 2, 11)) for k in range(len(proof._symbols()))]
+        point = [QQ((k + 2, 11)) for k in range(len(proof.proof.symbols))]
         assert_export_states(proof, at_point(proof, point), point)
     assert r"\text{where}" in latex(symbolic[0]) and "> 0" in latex(symbolic[0])
 
@@ -217,7 +230,7 @@ def test_cut_numbers_keep_their_size():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_exports_compile_whatever_the_names(symbolic, tmp_path):
     many = families.ghz(19, pi / 6, pi / 4)
-    assert_export_states(many, lambda c: NUMBERS(QQbar(public(Scalar(many._domain, c)))))
+    assert_export_states(many, lambda c: NUMBERS(QQbar(public(Scalar(many.proof.domain, c)))))
     every_name = BellAlgebra(len(NAMES), 1, 2, names=NAMES)
     named = SumOfSquares([every_name.sum(every_name.gens())]).certificate()
     invalid = Certificate(inequalities.chsh(), 1, [])
@@ -267,7 +280,7 @@ def test_the_export_says_what_conjugation_is():
     assert "complex conjugate projectors" in document and "its transpose" in document
     r = families.qutrit(0, q("1/2"), q("1/4"), q("3/4")).realization()
     for y in r.algebra().gens():
-        own, conjugate = floats(r(y)), floats(r._conjugate()(y))
+        own, conjugate = floats(r(y)), floats(realization_of(r.model.conjugate())(y))
         assert np.allclose(conjugate, own.T) and not np.allclose(conjugate, own.conj())
 
 
@@ -277,7 +290,9 @@ def test_reading_long_numbers_is_quick():
     domain = exact_domain(polynomial, 0)
     numbers = [domain.field([generator.getrandbits(400) for _ in range(20)]) for _ in range(10)]
     squares = [(c * c, {R.one_basis(): domain.one}) for c in numbers]
-    proof = Certificate._from_terms(R, domain, {}, sum(w for w, _ in squares), squares, None)
+    proof = certificate_of(
+        Proof(R.scenario, R.variable_names(), domain, {}, sum(w for w, _ in squares), squares)
+    )
     start = time.process_time()
     weights = [w for w, _ in proof.squares()]
     assert proof.bound() == proof.bound() > max(weights) and len(repr(weights)) < 1000

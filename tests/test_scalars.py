@@ -29,9 +29,9 @@ from sage.all import (
 
 from sage_bellsos import TooLarge, limits, rationalize
 from sage_bellsos.exact import linalg
-from sage_bellsos.exact.display import public
-from sage_bellsos.exact.reading import exact, to_scalar
 from sage_bellsos.exact.scalar import unify_least
+from sage_bellsos.symbolic.display import public
+from sage_bellsos.symbolic.reading import exact, to_scalar
 
 theta, b, lam = var("theta b lam")
 NUMBERS = [

@@ -20,7 +20,7 @@ from sage_bellsos import (
     tailor,
     tsirelson_bound,
 )
-from sage_bellsos.proofs.witness import Witness
+from sage_bellsos.kernel.witness import Witness
 
 PROVED = {
     "chsh": lambda: tsirelson_bound(inequalities.chsh()),
@@ -99,7 +99,7 @@ def test_refutations_are_real(R, make):
     (other, observable), proof = test.counterexample(), test.certificate()
     assert test.status() == "refuted" and other.value(proof.expression()) == proof.bound()
     assert other.value(observable) != proof.realization().value(observable)
-    assert not test._refutation._replace(realization=proof.realization()).verify(proof)
+    assert not replace(test._refutation, model=proof.proof.model).verify(proof.proof)
 
 
 def test_running_out_of_degree_is_not_a_refutation():
@@ -130,7 +130,7 @@ def test_a_reducible_target_is_rejected_by_verify_and_replaced_by_self_test():
     extra = [
         w.support()[0] for w in padded.algebra().words(2) if w.support()[0] not in witness.basis
     ]
-    assert not Witness(wide, witness.steps, witness.basis + extra[:2], False).verify()
+    assert not Witness(wide.proof, witness.steps, [*witness.basis, *extra[:2]], False).verify()
     assert self_test(wide).status() == "proved"
 
 

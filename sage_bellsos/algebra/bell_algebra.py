@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from itertools import combinations
 from math import prod
 from typing import Any, NoReturn
@@ -30,18 +31,20 @@ from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
-from ..exact.latex_names import unused
+from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain, cyclotomic
-from ..exact.reading import is_scalar_ring, to_scalar
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
+from ..pickles import Reduced, reduced, restores
 from ..sage_types import Number
+from ..symbolic.latex_names import unused
+from ..symbolic.reading import is_scalar_ring, to_scalar
 from . import printing
 from .element import BellPolynomial
 from .levels import level_words, require_scenario
 from .parsing import parse
 from .scenario import Scenario, Word, word_key
 from .tables import table_terms
-from .terms import Terms, to_terms
+from .terms import Terms
 
 
 class ReducedWords(UniqueRepresentation, Parent):
@@ -143,7 +146,6 @@ class BellAlgebra(CombinatorialFreeModule):
         names: Any = None,
     ) -> None:
         self.scenario = scenario = Scenario.read(parties, settings, outcomes)
-        self._name_of = dict(zip(scenario.settings, names))
         CombinatorialFreeModule.__init__(
             self,
             base_ring,
@@ -152,6 +154,11 @@ class BellAlgebra(CombinatorialFreeModule):
             sorting_key=word_key,
         )
         self._assign_names(names)
+
+    def __reduce__(self) -> Reduced:
+        return reduced(
+            "algebra", self.scenario, None, None, self.base_ring(), self.variable_names()
+        )
 
     def _repr_(self) -> str:
         return f"Bell algebra of {self.scenario} over {self.base_ring()}"
@@ -257,6 +264,8 @@ class BellAlgebra(CombinatorialFreeModule):
             return self._is_sibling(other) and self.base_ring().has_coerce_map_from(
                 other.base_ring()
             )
+        if isinstance(other, type) and issubclass(other, Fraction):  # which Sage's rings refuse
+            return True
         return is_scalar_ring(other) and self.base_ring().has_coerce_map_from(other)
 
     def _pushout_(self, other: Any) -> BellAlgebra | None:
@@ -310,18 +319,6 @@ class BellAlgebra(CombinatorialFreeModule):
             return self(polynomial)
         except (TypeError, ValueError):
             return polynomial
-
-    def _from_terms(self, domain: Any, terms: Terms) -> BellPolynomial:
-        """Return the polynomial over the domain's own field, whatever our base ring is."""
-        if isinstance(domain, NumberDomain):
-            return self.change_ring(domain.field)._from_dict(dict(terms), remove_zeros=True)
-        scalars = {word: Scalar(domain, c) for word, c in terms.items()}
-        return self.change_ring(SCALARS)._from_dict(scalars, remove_zeros=True)
-
-    def _least(self, polynomial: BellPolynomial) -> BellPolynomial:
-        """Return the polynomial over the least field that holds it and the projectors."""
-        domain, (terms,), _ = to_terms([polynomial], also=[cyclotomic(self.scenario.order)])
-        return self._from_terms(domain, terms)
 
     def observables(self) -> tuple[tuple[BellPolynomial, ...], ...]:
         r"""
@@ -393,7 +390,7 @@ class BellAlgebra(CombinatorialFreeModule):
             sage: BellAlgebra(2, 2, 2).from_table([[0, 0, 0], [0, 1, 1], [0, 1, -1]], "correlator")
             A0*B0 + A0*B1 + A1*B0 - A1*B1
         """
-        return self._narrowed(self._from_terms(*table_terms(self.scenario, table, notation)))
+        return self._narrowed(from_terms(self, *table_terms(self.scenario, table, notation)))
 
     @cached_method
     def ambient(self) -> Any:
@@ -463,6 +460,17 @@ class BellAlgebra(CombinatorialFreeModule):
         generators = dict(zip(self.variable_names(), self.gens()))
         terms = self.ambient()(element).monomial_coefficients().items()
         return self.sum(c * self.prod(generators[str(g)] ** k for g, k in w) for w, c in terms)
+
+
+restores("algebra")(BellAlgebra)
+
+
+def from_terms(algebra: BellAlgebra, domain: Domain, terms: Terms) -> BellPolynomial:
+    """Return the polynomial over the domain's own field, whatever the algebra's base ring is."""
+    if isinstance(domain, NumberDomain):
+        return algebra.change_ring(domain.field)._from_dict(dict(terms), remove_zeros=True)
+    scalars = {word: Scalar(domain, c) for word, c in terms.items()}
+    return algebra.change_ring(SCALARS)._from_dict(scalars, remove_zeros=True)
 
 
 def _are_cyclotomic(*rings: Any) -> bool:

@@ -15,11 +15,11 @@ from sage.typeset.ascii_art import AsciiArt
 from sage.typeset.unicode_art import UnicodeArt
 
 from ..arguments import integer
-from ..exact.display import public
-from ..exact.reading import assignments, to_scalar
 from ..exact.scalar import FLOATS, SCALARS, Scalar
 from ..sage_types import Element
 from ..size_limits import check_size
+from ..symbolic.display import public
+from ..symbolic.reading import assignments, to_scalar
 from . import printing
 from .levels import level_words
 from .powers import power
@@ -152,17 +152,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
             sage: R("A0*A1").is_hermitian(), R("I*(A0*A1 - A1*A0)").is_hermitian()
             (False, True)
         """
-        return self._unpaired_monomial() is None
-
-    def _unpaired_monomial(self) -> Any:
-        domain, (terms,), _ = to_terms([self], floats=True, least=False)
-        mirrored = adjoint(self.parent().scenario, domain, terms)
-        slack = 1e-12 * max(map(abs, terms.values())) if domain is FLOATS else None
-        for word in sorted(terms, key=word_key):
-            difference = terms[word] - mirrored.get(word, 0)
-            if difference if slack is None else abs(difference) > slack:
-                return self.parent().monomial(word)
-        return None
+        return _unpaired_monomial(self) is None
 
     def local_degree(self) -> int:
         r"""
@@ -387,6 +377,17 @@ def _conjugate(c: Any) -> Any:
     return parent(c)(scalar.conjugate().algebraic())
 
 
+def _unpaired_monomial(polynomial: BellPolynomial) -> BellPolynomial | None:
+    domain, (terms,), _ = to_terms([polynomial], floats=True, least=False)
+    mirrored = adjoint(polynomial.parent().scenario, domain, terms)
+    slack = 1e-12 * max(map(abs, terms.values())) if domain is FLOATS else None
+    for word in sorted(terms, key=word_key):
+        difference = terms[word] - mirrored.get(word, 0)
+        if difference if slack is None else abs(difference) > slack:
+            return polynomial.parent().monomial(word)
+    return None
+
+
 def hermitian_expression(expression: Any, what: str = "the expression") -> BellPolynomial:
     """Return the argument, having checked that it is a Hermitian Bell polynomial."""
     if not isinstance(expression, BellPolynomial):
@@ -394,7 +395,7 @@ def hermitian_expression(expression: Any, what: str = "the expression") -> BellP
             f"{what} must be an element of a BellAlgebra, not {type(expression).__name__}; "
             'text is read by the algebra, as in BellAlgebra(2, 2, 2)("A0*B0")'
         )
-    unpaired = expression._unpaired_monomial()
+    unpaired = _unpaired_monomial(expression)
     if unpaired is not None:
         raise ValueError(
             f"{what} is not Hermitian: the coefficient of {unpaired} is not the conjugate "

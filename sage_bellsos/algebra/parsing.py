@@ -6,9 +6,9 @@ import re
 from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..exact.formulas import Parser, check_length
 from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
+from ..symbolic.formulas import Parser, check_length
 from .scenario import party_name
 
 if TYPE_CHECKING:

@@ -13,12 +13,12 @@ from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.rational_field import QQ
 
-from ..exact.display import digits, text, typeset
-from ..exact.latex_names import generator_names, symbol_names
 from ..exact.number_domain import domain_of_field
-from ..exact.reading import to_scalar
 from ..exact.scalar import SCALARS
 from ..sage_types import Element, Ring
+from ..symbolic.display import digits, text, typeset
+from ..symbolic.latex_names import generator_names, symbol_names
+from ..symbolic.reading import to_scalar
 from .scenario import Word, word_key
 
 LONG_FRACTION = re.compile(r"(/|\}\{)\d{7}")  # by its denominator, in text or LaTeX
@@ -35,7 +35,7 @@ def monomial(
 ) -> str:
     factors = []
     for party, setting, power in algebra.scenario.spell(word):
-        name = algebra._name_of[party, setting]
+        name = algebra.variable_names()[algebra.scenario.place[party, setting]]
         if as_latex:
             name = (names or latex_names(algebra, {}))[name]
         factors.append(name + ("" if power == 1 else f"^{{{power}}}" if as_latex else f"^{power}"))

@@ -143,7 +143,8 @@ def symmetry_group(polynomial: Any) -> Any:
     check_size("table_entries", _graph_size(scenario, [terms]), "the size of the symmetry graph")
     graph = _ColouredGraph(scenario, cyclic=False)
     graph.attach_polynomial(0, domain, terms)
-    label = {(p, x, a): f"{polynomial.parent()._name_of[p, x]}={a}" for p, x, a in graph.outcomes}
+    names = dict(zip(scenario.settings, polynomial.parent().variable_names()))
+    label = {(p, x, a): f"{names[p, x]}={a}" for p, x, a in graph.outcomes}
     images = [[label[g[o]] for o in graph.outcomes] for g in graph.generators()]
     return PermutationGroup(images or [[]], domain=list(label.values()))
 

@@ -15,6 +15,7 @@ from math import lcm
 from typing import Any
 
 from ..arguments import integer, sequence
+from ..pickles import Reduced, reduced, restores
 from ..size_limits import check_size
 
 LocalWord = tuple[tuple[int, int], ...]
@@ -56,6 +57,7 @@ def local_degree(word: Word) -> int:
     return max(map(len, word))
 
 
+@restores("scenario")
 @dataclass(frozen=True)
 class Scenario:
     """The number of outcomes of each setting of each party."""
@@ -88,6 +90,9 @@ class Scenario:
         check_size("outcomes", max(map(max, rows)), "the number of outcomes")
         return Scenario(rows)
 
+    def __reduce__(self) -> Reduced:
+        return reduced("scenario", self.outcomes)
+
     def __str__(self) -> str:
         if len(set(self.outcomes)) > 1 or len(set(self.outcomes[0])) > 1:
             return f"outcomes {[list(row) for row in self.outcomes]}"
@@ -104,6 +109,11 @@ class Scenario:
     @cached_property
     def settings(self) -> list[tuple[int, int]]:
         return [(p, x) for p, row in enumerate(self.outcomes) for x in range(len(row))]
+
+    @cached_property
+    def place(self) -> dict[tuple[int, int], int]:
+        """The number of each setting's generator."""
+        return {setting: i for i, setting in enumerate(self.settings)}
 
     @cached_property
     def order(self) -> int:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from sage.structure.element import parent
 from sage.symbolic.ring import SR
 
-from ..exact.reading import Substitution, to_scalar
 from ..exact.scalar import SCALARS
+from ..symbolic.reading import Substitution, to_scalar
 from .levels import require_scenario
 from .scenario import Word
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..exact.display import public
 from ..exact.linalg import approximate, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import to_scalar
 from ..exact.scalar import FLOATS, Scalar, unify
 from ..sage_types import Floats
 from ..size_limits import check_size
+from ..symbolic.display import public
+from ..symbolic.reading import to_scalar
 from .scenario import Scenario, Word, local_degree
 from .terms import Terms, to_terms
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,11 +10,13 @@ from sage.arith.functions import lcm
 
 from ..exact.linalg import Vector, add_multiple, dagger, dense, product, scaled
 from ..exact.number_domain import NumberDomain
-from ..exact.reading import exact, to_scalar
 from ..exact.scalar import FLOATS, Scalar, unify, unify_least
+from ..sage_types import Element
+from ..symbolic.reading import exact, to_scalar
 from .scenario import Scenario, Word
 
-Terms = dict[Word, Any]
+Terms = Mapping[Word, Element]
+Square = tuple[Element, Terms]  # a weight and a polynomial
 LONG_SQUARE = 48  # from this many terms on, FLINT's matrix product beats a Python loop
 
 

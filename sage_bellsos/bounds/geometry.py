@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.behaviors import behavior_moments
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.levels import require_scenario
 from ..arguments import fraction_of_one
 from ..errors import SolverError
-from ..exact.display import public
-from ..exact.reading import cos_sin, real_angle, to_scalar
+from ..symbolic.display import public
+from ..symbolic.reading import cos_sin, real_angle, to_scalar
+from .behaviors import behavior_moments
 from .slices import BehaviorSet, scenario_of
 
 __all__ = [
@@ -152,7 +152,7 @@ def is_corner(first: Any, second: Any) -> bool:
     """
     planes = []
     for certificate in (first, second):
-        certificate._require_numbers("first")
+        certificate.proof.require_numbers("first")
         S = certificate.expression()
         if S.local_degree() != 1 or first.realization() is None:
             raise ValueError(
@@ -164,7 +164,7 @@ def is_corner(first: Any, second: Any) -> bool:
     return (
         first.verify()
         and second.verify()
-        and second._is_attained_by(first.realization())
+        and second.proof.is_attained_by(first.proof.model)
         and planes[0] != planes[1]
     )
 

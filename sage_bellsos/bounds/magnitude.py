@@ -8,13 +8,11 @@ import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..errors import TooLarge
-from ..exact.function_domain import FunctionDomain
-from ..exact.number_domain import NumberDomain
+from ..exact.domain import Domain
 from ..exact.roots import precisions
 from ..exact.scalar import FloatDomain
 from ..sage_types import Element
 
-Domain = NumberDomain | FunctionDomain | FloatDomain
 WIDEST = 300  # floats end near 10^308, and sums of coefficients need some room
 
 

@@ -15,10 +15,10 @@ from sage.rings.rational_field import QQ
 from ..algebra.element import BellPolynomial
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract, probability_map, public_table, table_shape
-from ..exact.display import public
 from ..exact.linalg import Span, approximate, array_of
 from ..exact.number_domain import RATIONALS
 from ..exact.scalar import Scalar
+from ..symbolic.display import public
 from .local import real_coefficients
 from .magnitude import unit_in_range
 

@@ -107,7 +107,7 @@ def climbs(
                     for x in np.flatnonzero(random.random(len(row)) < 1.5 / len(scenario.settings)):
                         row[x] = row[x][0], 0 * row[x][1] + row[x][1][0]
             found = climb(scenario, tensor, bases, state, 150, keep_ranks=True)
-            bases, state = found._bases, found._state
+            bases, state = found.bases, found.vector
         yield climb(scenario, tensor, bases, state, 150, keep_ranks=False)
 
 
@@ -143,7 +143,7 @@ def seesaw(
             for start in range(integer(restarts, "restarts", 1)):
                 found = [max([*found, next(searches[start % 2])], key=NumericalRealization.value)]
                 progress.update(f"start {start + 1} of {restarts}, best {found[0].value():.9g}")
-        return climb(scenario, tensor, found[0]._bases, found[0]._state, 3000, keep_ranks=False)
+        return climb(scenario, tensor, found[0].bases, found[0].vector, 3000, keep_ranks=False)
     except KeyboardInterrupt as interrupt:
         if not found or is_for_caller(interrupt):
             raise

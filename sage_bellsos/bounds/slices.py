@@ -15,15 +15,17 @@ from ..algebra.levels import level_words
 from ..algebra.scenario import Scenario, Word, local_degree
 from ..algebra.tables import projector_map, table_shape
 from ..errors import SolverError
-from ..exact.reading import to_scalar
 from ..exact.scalar import FLOATS
+from ..kernel.strategies import all_strategies, strategy_count, word_values
+from ..quantum.numerical import NumericalRealization
+from ..quantum.realization import Realization
 from ..sdp.program import Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import require, solve
 from ..size_limits import check_size
+from ..symbolic.reading import to_scalar
 from .no_signalling import probability_rows
-from .npa import moment_matrix
-from .strategies import all_strategies, strategy_count, word_values
+from .relaxation import moment_matrix
 
 SETS = ("local", "quantum", "no-signalling")
 ACCURACY = 1e-4  # on the boundary no point is strictly feasible, and solvers lose half their digits
@@ -34,7 +36,7 @@ def scenario_of(*behaviors: Any) -> Scenario:
     for behavior in behaviors:
         if isinstance(behavior, Mapping):
             found |= {key.parent().scenario for key in behavior if hasattr(key, "local_degree")}
-        elif hasattr(behavior, "_moment"):
+        elif isinstance(behavior, (Realization, NumericalRealization)):
             found.add(behavior.scenario)
         else:
             raise TypeError(
@@ -55,9 +57,10 @@ def short_words(scenario: Scenario) -> list[Word]:
 def moments_of(scenario: Scenario, behavior: Any) -> dict[Word, complex]:
     """Return the expectations of the short words but the identity; those not given are zero."""
     words = short_words(scenario)[1:]
-    if not isinstance(behavior, Mapping):
-        approx = getattr(behavior, "_domain", FLOATS).approx
-        return {word: approx(behavior._moment(word)) for word in words}
+    if isinstance(behavior, Realization):
+        return {word: behavior.model.domain.approx(behavior.model.moment(word)) for word in words}
+    if isinstance(behavior, NumericalRealization):
+        return {word: behavior.moment(word) for word in words}
     given = {
         level_words(scenario, [key])[0]: complex(to_scalar(value))
         for key, value in behavior.items()

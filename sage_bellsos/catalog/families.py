@@ -19,14 +19,14 @@ from ..algebra.element import BellPolynomial
 from ..algebra.terms import to_terms
 from ..arguments import integer
 from ..exact.number_domain import NumberDomain
-from ..exact.reading import cos_sin, exact, real_angle
 from ..exact.scalar import SCALARS, Scalar
-from ..proofs.certificate import Certificate
-from ..proofs.fixed_expression import tight_certificate
+from ..gram.fixed_expression import tight_proof
+from ..proofs.certificate import Certificate, certificate_of
 from ..proofs.sum_of_squares import SumOfSquares
 from ..quantum import states
 from ..quantum.measurements import fourier, xz
 from ..quantum.realization import Realization
+from ..symbolic.reading import cos_sin, exact, real_angle
 
 __all__ = ["ghz", "partially_entangled", "qutrit", "singlet", "tilted_chsh", "wagner"]
 
@@ -186,7 +186,7 @@ def _at_slope(theta: Any, slope: Scalar) -> tuple[Realization, Scalar, Scalar]:
 
 def _in_nullifier_space(S: BellPolynomial, r: Realization) -> Certificate:
     domain, (terms,), _ = to_terms([S])
-    return tight_certificate(S.parent(), domain, terms, r, "local 1")
+    return certificate_of(tight_proof(S.parent(), domain, terms, r.model, "local 1"))
 
 
 def tilted_chsh(theta: Any) -> Certificate:

@@ -6,9 +6,11 @@ from typing import Any
 
 from sage.rings.rational_field import QQ
 
-from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
+from ..algebra.terms import to_terms
 from ..arguments import integer
+from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
 
@@ -171,4 +173,5 @@ def satwap(m: int, d: int) -> BellPolynomial:
         for x in range(m):
             before = B[x - 1] ** (d - k) * root_of_unity(0 if x else k, d)
             total += A[x] ** k * (B[x] ** (d - k) * a + before * a.conjugate())
-    return algebra._least(total)
+    domain, (terms,), _ = to_terms([total], also=[cyclotomic(d)])
+    return from_terms(algebra, domain, terms)

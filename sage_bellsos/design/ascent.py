@@ -103,7 +103,7 @@ class Landscape:
         """Return what tailoring would reach at these settings."""
         r = NumericalRealization(self.scenario, self.state.ravel(), settings, 0)
         words = [*self.words, *map(self.scenario.conjugate, self.words)]
-        images = np.array([r._word_operator(word) @ r._state for word in words]).T
+        images = np.array([r.word_operator(word) @ r.vector for word in words]).T
         _, values, right = np.linalg.svd(
             np.vstack([images[:, : len(self.words)], images[:, len(self.words) :].conj()])
         )

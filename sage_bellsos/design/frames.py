@@ -24,11 +24,11 @@ from ..algebra.tables import contract
 from ..errors import TooLarge
 from ..exact.linalg import Span, array_of, entrywise, relations, rows_of
 from ..exact.number_domain import algebraic
-from ..exact.reading import to_scalar
 from ..exact.roots import enclose
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
 from ..quantum.nearby import orthogonalised
 from ..size_limits import limits
+from ..symbolic.reading import to_scalar
 
 
 def scalars(array: Any) -> Any:

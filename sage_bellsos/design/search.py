@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -15,13 +15,13 @@ from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
 from ..errors import CertificateNotFound, TooLarge
 from ..interrupts import is_for_caller, report_kept
+from ..kernel.proof import Proof
 from ..parallel import run_all
 from ..progress import Progress
-from ..proofs.certificate import Certificate
+from ..quantum.model import Model
 from ..quantum.realization import Realization
 from ..size_limits import check_size, limits
 from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Settings
-from .fixed_settings import VIOLATION, tailor_to
 from .frames import local_frames, other_real_forms, product_cut
 from .snapping import (
     ExactSettings,
@@ -32,6 +32,7 @@ from .snapping import (
     rounded_settings,
     textbook_settings,
 )
+from .stages import VIOLATION
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
@@ -48,6 +49,7 @@ class Search:
     starts: int | None
     seed: int
     executor: Any
+    prove: Callable[[Model, Any, float], Proof]
     interrupted: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -181,7 +183,7 @@ class Search:
             if v < 1 - VIOLATION
         )
 
-    def _attempt(self, scenario: Scenario, level: Any) -> Certificate:
+    def _attempt(self, scenario: Scenario, level: Any) -> Proof:
         failure: Exception = CertificateNotFound("no settings gave a violation")
         may_relabel = not isinstance(level, (list, tuple))  # listed words name their settings
         for exact in islice(self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS):
@@ -190,14 +192,14 @@ class Search:
                 for p, orders in enumerate(scenario.outcomes)
             ]
             try:
-                return tailor_to(Realization(self.state, measurements), level, self.tolerance)
+                return self.prove(
+                    Realization(self.state, measurements).model, level, self.tolerance
+                )
             except (CertificateNotFound, TooLarge) as error:
                 failure = error
         raise failure
 
-    def run(
-        self, level: Any, settings: list[int] | None, outcomes: list[int] | None
-    ) -> Certificate:
+    def run(self, level: Any, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
         parties = range(self.state.ndim)
         tried: list[str] = []
         counts = (

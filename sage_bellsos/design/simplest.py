@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.terms import Square
 from ..errors import CertificateNotFound
 from ..exact.linalg import Vector, combination
+from ..gram.cone import MARGIN, Centre, GramCone
+from ..gram.rounding import constraint_vectors, exact_squares
 from ..progress import Progress
-from ..proofs.certificate import Square
-from ..proofs.cone import MARGIN, Centre, GramCone
-from ..proofs.rounding import constraint_vectors, exact_squares
 from ..sdp.selection import cheapest_independent
 from .visibility import LocalSet, Optimum
 

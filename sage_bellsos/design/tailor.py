@@ -5,9 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from ..arguments import fraction_of_one, integer, per_party
-from ..proofs.certificate import Certificate
-from .fixed_settings import tailor_to
+from ..gram.cone import GramCone
+from ..kernel.proof import Proof
+from ..progress import Progress
+from ..proofs.certificate import Certificate, certificate_of
+from ..quantum.model import Model
 from .search import Search
+from .stages import find_exact_point, find_face, find_nullifiers, find_optimum, make_proof
 from .target import read_target
 
 
@@ -70,17 +74,26 @@ def tailor(
             raise ValueError(
                 "settings, outcomes and starts are for a search, but all measurements are given"
             )
-        return tailor_to(target.realization(), level, tolerance)
+        return certificate_of(tailor_to(target.model(), level, tolerance))
     counts = [
         None if option is None else per_party(option, name, len(target.dimensions), least)
         for option, name, least in ((settings, "settings", 1), (outcomes, "outcomes", 2))
     ]
-    search = Search(
-        target.tensor(),
-        target.projectors,
-        tolerance,
-        None if starts is None else integer(starts, "starts", 1),
-        integer(seed, "seed"),
-        executor,
-    )
-    return search.run(level, *counts)
+    starts = None if starts is None else integer(starts, "starts", 1)
+    options = tolerance, starts, integer(seed, "seed"), executor
+    search = Search(target.tensor(), target.projectors, *options, prove=tailor_to)
+    return certificate_of(search.run(level, *counts))
+
+
+def tailor_to(model: Model, level: Any, tolerance: float) -> Proof:
+    """Run the stages that follow the reading of the input, or the choice of settings."""
+    with Progress("tailor") as progress:
+        progress.update("nullifiers")
+        nullifiers = find_nullifiers(model, level)
+        cone = GramCone.of_space(nullifiers.space)
+        progress.update(f"{len(cone.free)} nullifiers")
+        best = find_optimum(cone, level)
+        face = find_face(cone, best, level)
+        point = find_exact_point(face, tolerance)
+        progress.update("verifying")
+        return make_proof(model, point)

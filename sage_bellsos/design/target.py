@@ -14,16 +14,16 @@ from ..errors import TooLarge
 from ..exact.floats import spacing
 from ..exact.linalg import array_of, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
-from ..exact.reading import InexactNumber
 from ..exact.scalar import SCALARS, Scalar, unify_least
 from ..quantum import nearby, projective
 from ..quantum.arrays import floats_of, scalar_at
 from ..quantum.inputs import exact_matrices, given_settings, in_domain
 from ..quantum.kets import Ket, Parties, exact_amplitudes, read_ket
-from ..quantum.notation import Index
+from ..quantum.model import Index, Model
 from ..quantum.realization import Realization
 from ..sage_types import Exact
 from ..size_limits import check_size
+from ..symbolic.reading import InexactNumber
 
 LONGEST_RATIO = 10**5  # floats that need longer fractions were cut from other numbers, not typed
 
@@ -39,8 +39,8 @@ class Target:
     def is_complete(self) -> bool:
         return len(self.projectors) == len(self.dimensions)
 
-    def realization(self) -> Realization:
-        return Realization(self.amplitudes, list(self.projectors.values()))
+    def model(self) -> Model:
+        return Realization(self.amplitudes, list(self.projectors.values())).model
 
     def tensor(self) -> Exact:
         """Return the state as an array of scalars, with one axis for each party."""

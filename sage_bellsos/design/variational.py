@@ -6,24 +6,26 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
-from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.levels import level_words
+from ..algebra.substitution import at_point
 from ..arguments import sequence
-from ..exact.branch import Branch, read_unknowns, solve_for
-from ..exact.conditions import Condition, denominators, specialise, tidy
-from ..exact.display import public, symbolic
-from ..exact.equations import independent_equations
 from ..exact.linalg import Span, entrywise
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import Substitution, derivative, exact
 from ..exact.scalar import SCALARS, Scalar, common_domain, root_of_unity
 from ..quantum import projective
 from ..quantum.inputs import read_matrices
 from ..quantum.perturbation import Jets, Perturbation
-from ..quantum.realization import Realization
+from ..quantum.realization import Realization, formal_terms, terms_of
+from ..sage_types import SageObject
+from ..symbolic.branch import Branch, read_unknowns, solve_for
+from ..symbolic.conditions import Condition, denominators, specialise, tidy
+from ..symbolic.display import public, symbolic
+from ..symbolic.equations import independent_equations
+from ..symbolic.reading import Substitution, derivative, exact
 
 
 class VariationalProblem(SageObject):
@@ -74,7 +76,7 @@ class VariationalProblem(SageObject):
     ) -> None:
         r = self._realization = Realization(state, measurements)
         observables = {
-            (p, x): entrywise(lambda c: Scalar(r._domain, c), r._generators[p][x])
+            (p, x): entrywise(lambda c: Scalar(r.model.domain, c), r.model.generators[p][x])
             for p, x in r.scenario.settings
         }
         present = sorted(
@@ -97,18 +99,18 @@ class VariationalProblem(SageObject):
                         lambda c, key=key: derivative(c, self._names[key[-1]]), before
                     )
         coefficients = self._expression.change_ring(SCALARS).monomial_coefficients().values()
-        self._conditions = denominators([*coefficients, *r._scalars()])
+        self._conditions = denominators([*coefficients, *r.model.scalars()])
 
     def _formal(self, operator: Any) -> BellPolynomial:
         if not projective.equal(operator.T, entrywise(Scalar.conjugate, operator)):
             raise ValueError("the Bell operator is not Hermitian")
         r, scenario = self._realization, self._realization.scenario
-        domain, terms, vanishing = r._formalize(operator, level_words(scenario, "local 1"))
+        domain, terms, vanishing = formal_terms(r.model, operator, level_words(scenario, "local 1"))
         wide = common_domain([domain, cyclotomic(4)])
         algebra, span = r.algebra(), Span(wide)
-        total = algebra._from_terms(domain, terms)
+        total = from_terms(algebra, domain, terms)
         total = (total + total.adjoint()) / 2
-        for relation in (algebra._from_terms(domain, terms) for terms in vanishing):
+        for relation in (from_terms(algebra, domain, terms) for terms in vanishing):
             for part in (
                 relation + relation.adjoint(),
                 (relation - relation.adjoint()) * root_of_unity(1, 4),
@@ -131,7 +133,9 @@ class VariationalProblem(SageObject):
     @cached_property
     def _perturbation(self) -> Perturbation:
         return Perturbation(
-            self._realization, *self._realization._terms_of(self._expression), self._jets
+            self._realization.model,
+            *terms_of(self._realization.model, self._expression),
+            self._jets,
         )
 
     @cached_property
@@ -204,12 +208,12 @@ class VariationalProblem(SageObject):
         """Give values to symbols. Derivatives are still taken along the original parameters."""
         change = Substitution(values, **named)
         change.require_known(sorted({*self._perturbation.domain.symbols, *self._names}))
-        new = VariationalProblem.__new__(VariationalProblem)
+        new: VariationalProblem = VariationalProblem.__new__(VariationalProblem)
         new._conditions = specialise(self._conditions, change)
         new._names, new._free = self._names, self._free
         new._realization, new._expression = (
             self._realization.subs(change.values),
-            self._expression.subs(change.values),
+            at_point(self._expression, change),
         )
         new._jets = {key: entrywise(change, y) for key, y in self._jets.items()}
         return new

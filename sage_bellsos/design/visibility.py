@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..algebra.tables import projector_map, table_shape
-from ..bounds.strategies import Enumeration, Strategy, all_strategies, strategy_count, word_values
+from ..kernel.strategies import Enumeration, Strategy, all_strategies, strategy_count, word_values
 from ..sdp.program import Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import solve

@@ -1,1 +1,1 @@
-"""Number fields, symbolic parameters and exact linear algebra."""
+"""Algebraic numbers: fields, scalars, linear algebra and recognition."""

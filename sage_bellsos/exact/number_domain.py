@@ -19,8 +19,10 @@ from sage.rings.polynomial.cyclotomic import cyclotomic_coeffs
 from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
+from ..pickles import Reduced, reduced, restores
 from ..sage_types import Algebraic, Element
 from ..size_limits import check_size
+from .domain import Domain
 from .pari_objects import on_heap
 from .roots import (
     POLYNOMIALS,
@@ -47,6 +49,7 @@ class NumberDomain:
     """
 
     symbols: tuple[str, ...] = ()
+    generality = 0
 
     def __init__(self, polynomial: Any, index: int, order: int) -> None:
         self.polynomial, self.index = polynomial, index
@@ -65,8 +68,12 @@ class NumberDomain:
         self._powers: dict[int, list[Any]] = {}
         _OWN_FIELDS[self.field] = self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _domain, (self.polynomial, self.index, self.order)
+    def __reduce__(self) -> Reduced:
+        return reduced("number field", self.polynomial, self.index, self.order)
+
+    def join(self, other: Domain) -> NumberDomain:
+        assert isinstance(other, NumberDomain)
+        return join(self, other)
 
     def coordinates(self, x: Any) -> list[Any]:
         return [x] if self.degree == 1 else x.list()
@@ -125,15 +132,15 @@ class NumberDomain:
 
     @cached_property
     def _conjugation(self) -> Any:
-        return self._power_matrix(self._conjugate_generator, self.degree)
+        return self.power_matrix(self.conjugate_generator, self.degree)
 
     @cached_property
-    def _conjugate_generator(self) -> Any:
+    def conjugate_generator(self) -> Any:
         if self.order:
             return ~self.field.gen()
         return self.find(self.polynomial, enclose(self.root.conjugate()))
 
-    def _power_matrix(self, x: Any, count: int) -> Any:
+    def power_matrix(self, x: Any, count: int) -> Any:
         return matrix(QQ, [self.coordinates(power) for power in x.powers(count)])
 
     @cached_property
@@ -227,12 +234,13 @@ class NumberDomain:
             spanning = products + [self.conj(x) for x in basis]
 
 
+@restores("number field")
 @cache
-def _domain(polynomial: Any, index: int, order: int) -> NumberDomain:
+def number_domain(polynomial: Any, index: int, order: int) -> NumberDomain:
     return NumberDomain(polynomial, index, order)
 
 
-RATIONALS = _domain(POLYNOMIALS([-1, 1]), 0, 1)
+RATIONALS = number_domain(POLYNOMIALS([-1, 1]), 0, 1)
 
 
 def domain_of_field(field: Any) -> NumberDomain | None:
@@ -249,7 +257,7 @@ def cyclotomic(order: int) -> NumberDomain:
     degree = euler_phi(order) if order < 10**12 else order
     check_size("field_degree", degree, f"the degree of the field of {order}-th roots of unity")
     polynomial = POLYNOMIALS(cyclotomic_coeffs(order))
-    return _domain(polynomial, root_index(polynomial, enclose(QQbar.zeta(order))), order)
+    return number_domain(polynomial, root_index(polynomial, enclose(QQbar.zeta(order))), order)
 
 
 def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
@@ -259,8 +267,8 @@ def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
     order = int(on_heap(polynomial).poliscyclo())
     if order and order % 4 != 2 and cyclotomic(order).index == index:
         return cyclotomic(order)
-    domain = _domain(polynomial, index, 0)
-    return domain if domain.is_real or domain._conjugate_generator is not None else None
+    domain = number_domain(polynomial, index, 0)
+    return domain if domain.is_real or domain.conjugate_generator is not None else None
 
 
 @lru_cache(maxsize=1024)
@@ -272,24 +280,24 @@ def _embedding(source: NumberDomain, target: NumberDomain) -> Any:
         image = target.field.gen() ** (target.order // source.order)
     else:
         image = target.find(source.polynomial, enclose(source.root))
-    return None if image is None else target._power_matrix(image, source.degree)
+    return None if image is None else target.power_matrix(image, source.degree)
 
 
 def _generated(polynomial: Any, number: Enclosure) -> NumberDomain:
     """Return the field of a root of an irreducible polynomial, with a small generator."""
     degree = int(polynomial.degree())
     check_size("field_degree", degree, "the degree of the number field")
-    reduced, old_root = on_heap(polynomial * polynomial.denominator()).polredbest(1)
-    reduced = POLYNOMIALS(reduced)
+    small, old_root = on_heap(polynomial * polynomial.denominator()).polredbest(1)
+    small = POLYNOMIALS(small)
     if degree == 2:
-        radicand = _without_small_squares(reduced.discriminant())
+        radicand = _without_small_squares(small.discriminant())
         if radicand in (-1, -3):
             return cyclotomic(4 if radicand == -1 else 3)
-        return _domain(POLYNOMIALS([-radicand, 0, 1]), 1, 0)
+        return number_domain(POLYNOMIALS([-radicand, 0, 1]), 1, 0)
     old_root, wanted = POLYNOMIALS(old_root.lift()), root_index(polynomial, number)
-    for index, root in reversed(list(enumerate(roots(reduced)))):
+    for index, root in reversed(list(enumerate(roots(small)))):
         if root_index(polynomial, _value_at(old_root, enclose(root))) == wanted:
-            return _as_cyclotomic(reduced) or _domain(reduced, index, 0)
+            return _as_cyclotomic(small) or number_domain(small, index, 0)
     raise ArithmeticError("no root of the reduced polynomial gives the number")
 
 
@@ -351,6 +359,6 @@ def algebraic(polynomial: Any, number: Enclosure) -> tuple[NumberDomain, Any]:
 def _algebraic(minimal: Any, index: int) -> tuple[NumberDomain, Any]:
     root = roots(minimal)[index]
     domain = _generated(minimal, enclose(root))
-    if not domain.is_real and domain._conjugate_generator is None:
+    if not domain.is_real and domain.conjugate_generator is None:
         domain = join(domain, _generated(minimal, enclose(root.conjugate())))
     return domain, domain.find(minimal, enclose(root))

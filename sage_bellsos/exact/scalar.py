@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from sage.categories.fields import Fields
 from sage.rings.complex_double import CDF
@@ -18,8 +18,10 @@ from sage.structure.richcmp import op_EQ, op_NE, rich_to_bool
 from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
+from ..pickles import Reduced, reduced, restores
+from ..sage_types import Ball, Element, Expression, Ring
 from ..size_limits import check_size
-from .function_domain import join_domains
+from .domain import Domain
 from .number_domain import RATIONALS, NumberDomain, algebraic, cyclotomic
 from .roots import POLYNOMIALS, enclose
 
@@ -30,8 +32,16 @@ class FloatDomain:
     symbols: tuple[str, ...] = ()
     field, zero, one, is_real = CDF, CDF.zero(), CDF.one(), False
 
-    def __reduce__(self) -> str:
-        return "FLOATS"
+    generality = 2
+
+    def __reduce__(self) -> Reduced:
+        return reduced("floats")
+
+    def join(self, other: Domain) -> FloatDomain:
+        return self
+
+    def ball(self, x: Element, bits: int) -> Ball:
+        raise TypeError("a float has no enclosure")
 
     def rational(self, x: Any) -> None:
         return None
@@ -56,11 +66,16 @@ class FloatDomain:
 
 
 FLOATS = FloatDomain()
+restores("floats")(lambda: FLOATS)
 
 
 def common_domain(domains: Iterable[Any]) -> Any:
-    distinct = list(dict.fromkeys(domains))
-    return FLOATS if FLOATS in distinct else reduce(join_domains, distinct, RATIONALS)
+    distinct = dict.fromkeys(domains)
+    return FLOATS if FLOATS in distinct else reduce(_joined, distinct, RATIONALS)
+
+
+def _joined(first: Domain, second: Domain) -> Domain:
+    return first.join(second) if first.generality >= second.generality else second.join(first)
 
 
 def unify(scalars: Iterable[Scalar], also: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
@@ -97,8 +112,8 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
         FieldElement.__init__(self, SCALARS)
         self.domain, self.value = domain, value
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Scalar, (self.domain, self.value)
+    def __reduce__(self) -> Reduced:
+        return reduced("scalar", self.domain, self.value)
 
     def _with(self, other: Scalar) -> tuple[Any, Any, Any]:
         if self.domain is other.domain:
@@ -228,24 +243,34 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
     _mpfr_ = _complex_mpfr_field_ = _real_double_ = _complex_double_ = _numerical
 
     def _symbolic_(self, ring: Any) -> Any:
-        from .display import symbolic
-
-        return symbolic(self)
+        return SCALARS.notation.show(self)
 
     def _repr_(self) -> str:
         return repr(self._symbolic_(SR))
 
     def _latex_(self) -> str:
-        from .display import typeset
+        return SCALARS.notation.typeset(self)
 
-        return typeset(self)
+
+class Notation(NamedTuple):
+    """How scalars are read and shown. That takes symbols, so ``symbolic/`` supplies it."""
+
+    read: Callable[[object], Scalar]
+    reads_ring: Callable[[Ring], bool]
+    show: Callable[[Scalar], Expression]
+    typeset: Callable[[Scalar], str]
 
 
 class ScalarField(UniqueRepresentation, Field):
     """The base ring that stands in for ``SR``, whose own test for zero is a heuristic."""
 
+    notation: Notation
+
     def __init__(self) -> None:
         Field.__init__(self, QQ, category=Fields())
+
+    def __reduce__(self) -> Reduced:
+        return reduced("scalars")
 
     def _repr_(self) -> str:
         return "Field of exact scalars"
@@ -254,14 +279,10 @@ class ScalarField(UniqueRepresentation, Field):
         return r"\mathbf{E}"
 
     def _element_constructor_(self, x: Any = 0) -> Scalar:
-        from .reading import to_scalar
-
-        return to_scalar(x)
+        return self.notation.read(x)
 
     def _coerce_map_from_(self, other: Any) -> bool:
-        from .reading import is_scalar_ring
-
-        return is_scalar_ring(other)
+        return self.notation.reads_ring(other)
 
     def _an_element_(self) -> Scalar:
         return Scalar(RATIONALS, QQ(2)).power(QQ((1, 2)))
@@ -271,6 +292,8 @@ class ScalarField(UniqueRepresentation, Field):
 
 
 SCALARS = ScalarField()
+restores("scalars")(ScalarField)
+restores("scalar")(Scalar)
 
 
 def root_of_unity(power: int, order: int) -> Scalar:

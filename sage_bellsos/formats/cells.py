@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from ..errors import TooLarge
 from ..exact.floats import unrounded
-from ..exact.formulas import NUMBER, NumberParser, plain_text
-from ..exact.reading import to_scalar
 from ..exact.scalar import Scalar, unify
 from ..size_limits import limits
+from ..symbolic.formulas import NUMBER, NumberParser, plain_text
+from ..symbolic.reading import to_scalar
 
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 PLAIN_NUMBER = re.compile(rf"[-+]?{NUMBER}")
@@ -87,7 +87,7 @@ def is_word(cell: Cell) -> bool:
 
 
 def numbers(rows: list[list[Cell]]) -> list[list[Scalar]]:
-    """Read a block of cells. A double that is written in full is the simple number it stands for."""
+    """Read a block of cells. A double that is written in full is the simple number it means."""
     cells = [cell for row in rows for cell in row]
     with_comma = next((cell for cell in cells if DECIMAL_COMMA.fullmatch(cell.text)), None)
     if with_comma and any("." in cell.text for cell in cells):

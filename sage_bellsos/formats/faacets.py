@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import warnings
 from collections.abc import Collection
@@ -11,13 +10,14 @@ from typing import TYPE_CHECKING
 
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.element import BellPolynomial
-from ..algebra.tables import contract
-from ..bounds.local import local_maximum
+from ..algebra.tables import bell_terms, contract
 from ..errors import TooLarge
 from ..exact.linalg import array_of
-from ..exact.reading import to_scalar
 from ..exact.scalar import Scalar
+from ..files import FilePath
+from ..kernel.local import local_maximum
 from ..size_limits import limits
+from ..symbolic.reading import to_scalar
 from .cells import Cell, number
 from .text_files import text_of
 
@@ -141,7 +141,7 @@ def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
     return sign * _expression(_mapping(fields["bra"], STATEMENT, ())), bound
 
 
-def read_inequality(path: str | os.PathLike[str]) -> BellPolynomial:
+def read_inequality(path: FilePath) -> BellPolynomial:
     r"""
     Read the expression in a faacets file, with the sign that makes it one to maximise.
 
@@ -164,7 +164,11 @@ def read_inequality(path: str | os.PathLike[str]) -> BellPolynomial:
         expression, stated = _read(text)
     try:
         with limits(strategies=QUICK_STRATEGIES):
-            found = None if stated is None else local_maximum(expression)[0]
+            found = (
+                None
+                if stated is None
+                else local_maximum(expression.parent().scenario, *bell_terms(expression))[0]
+            )
     except TooLarge:
         found = stated
     if found != stated:

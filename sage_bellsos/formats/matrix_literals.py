@@ -6,10 +6,10 @@ import re
 from typing import NamedTuple
 
 from ..errors import TooLarge
-from ..exact.formulas import NumberParser
-from ..exact.function_domain import PLAIN, Variable
-from ..exact.reading import variable
 from ..exact.scalar import SCALARS, Scalar
+from ..symbolic.formulas import NumberParser
+from ..symbolic.function_domain import PLAIN, Variable
+from ..symbolic.reading import variable
 from .cells import Cell, as_formula
 
 MATRIX = "\ue000"  # stands for the literal in the text around it; no file uses this character

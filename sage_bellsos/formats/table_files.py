@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from ..algebra.element import BellPolynomial
 from ..algebra.tables import read_notation
 from ..exact.linalg import array_of
 from ..exact.scalar import SCALARS
+from ..files import FilePath
 from ..sage_types import Exact
 from .cells import Cell, numbers
 from .table_labels import Label, Labelled, counted, places_of, read_labels, slots, split_labels
@@ -102,9 +102,7 @@ def _probabilities(blocks: Exact, algebra: BellAlgebra) -> Exact:
     return table
 
 
-def read_table(
-    path: str | os.PathLike[str], notation: str, algebra: BellAlgebra | None = None
-) -> BellPolynomial:
+def read_table(path: FilePath, notation: str, algebra: BellAlgebra | None = None) -> BellPolynomial:
     r"""
     Read a two-party expression from a text file.
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..exact.formulas import plain_text
+from ..symbolic.formulas import plain_text
 from .cells import Cell, is_word
 
 IDENTITY = r"(?i)|1|𝟙|i|id|one|identity|const(?:ant)?|marg(?:inals?)?"
@@ -101,7 +101,7 @@ def _label(cell: Cell, notation: str, names: Mapping[str, tuple[int, int]]) -> L
 def read_labels(
     cells: list[Cell] | None, notation: str, names: Mapping[str, tuple[int, int]]
 ) -> list[Label] | list[int] | None:
-    """Return what the labels mean, or the places that they count, or ``None`` if they say nothing."""
+    """Return what the labels mean, or the places that they count; or ``None``, if neither."""
     if cells is None or (places := counted(cells)) is not None and cells[0].text not in names:
         return None if cells is None else places
     labels = [_label(cell, notation, names) for cell in cells]

@@ -19,7 +19,8 @@ SPREADSHEET_ERROR = r"#(?:[A-Z/0-9]+[!?]|N/A|N/?V\b|#+[,;\t])"
 # After data, a comment must be set off by a space and hold a word: "1 // 2" and "50 %" are none.
 COMMENT = (
     rf"(?m)^[ \t]*(?!{SPREADSHEET_ERROR})(?:#|%|//).*"
-    rf"|(?:(?<=[ \t])|(?<=\];)|(?<=\.\.\.))(?!{SPREADSHEET_ERROR})(?:#|%|//(?! *(?:-?[0-9]+ *[],;]|MatrixForm)))(?=.*[^\W\d_]{{2}}).*"
+    rf"|(?:(?<=[ \t])|(?<=\];)|(?<=\.\.\.))(?!{SPREADSHEET_ERROR})"
+    r"(?:#|%|//(?! *(?:-?[0-9]+ *[],;]|MatrixForm)))(?=.*[^\W\d_]{2}).*"
 )
 RULE = r"[-+=|:_─━═┌-╿\s]*(?:[-=─━═]{2}|[┌-╿])[-+=|:_─━═┌-╿\s]*|[\s,;|\"]*"
 FACET_LIST = r"(?im)^\s*(?:inequalities:|equations:|[HV]-representation|begin|\w+_SECTION)\s*$"
@@ -46,6 +47,17 @@ def _is_title(line: str) -> bool:
         and is_word(Cell(0, words[0]))
         and not re.search(r"[\[\]{}\\]|\($", line)
         and not re.search(INSTRUCTION, line)
+    )
+
+
+def _is_spaced_header(lines: list[Cell]) -> bool:
+    """Tell whether the first line's words, such as ``id B0 B1``, label the columns below."""
+    words, below = spaced_cells(lines[0].text), lines[1].text if len(lines) > 1 else ""
+    return (
+        bool(re.search("[0-9]", " ".join(words[1:])))
+        and not re.search("[,;:]", lines[0].text)
+        and not OPENING.search(below)
+        and len(spaced_cells(below)) - len(words) in (0, 1)
     )
 
 
@@ -127,18 +139,7 @@ def read_grid(text: str) -> Grid:
         )
     lines = [Cell(n, line.rstrip(" ")) for n, line in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if not re.fullmatch(RULE, line.text)]
-    # Words above the numbers are a title, unless they can label the columns or open a row.
-    while lines and _is_title(lines[0].text):
-        words = spaced_cells(lines[0].text)
-        below = [
-            len(spaced_cells(line.text)) for line in lines[1:2] if not OPENING.search(line.text)
-        ]
-        is_header = all(len(word) < 12 and not word.endswith(":") for word in words[1:])
-        if len(words) > 1 and is_header and below in ([len(words)], [len(words) + 1]):
-            if any(re.search("[0-9]", word) for word in words[1:]) and not re.search(
-                "[,;:]", lines[0].text
-            ):
-                break
+    while lines and _is_title(lines[0].text) and not _is_spaced_header(lines):
         lines = lines[1:]
     first = lines[0].line if lines else 1
     grid = read_literal("\n" * (first - 1) + text.split("\n", first - 1)[-1]) or _printed(lines)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import codecs
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from ..errors import TooLarge
-from ..size_limits import check_size
+from ..files import FilePath, read_file
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,14 +30,11 @@ def _decode(data: bytes) -> str:
 
 
 @contextmanager
-def text_of(path: str | os.PathLike[str]) -> Iterator[str]:
+def text_of(path: FilePath) -> Iterator[str]:
     """Give a file's text, with plain line ends, and put its name into any error about it."""
-    file = Path(path).expanduser()
-    check_size("file_bytes", file.stat().st_size, f"the size of {path}")
+    data = read_file(path)
     try:
-        if not file.is_file():
-            raise ValueError("it is not a regular file")
-        text = _decode(file.read_bytes()).rstrip("\x1a")
+        text = _decode(data).rstrip("\x1a")
         yield text.replace("\r\n", "\n").replace("\r", "\n")
     except TooLarge:
         raise

@@ -1,1 +1,1 @@
-"""Sums of squares, certificates, self-tests and their files."""
+"""What users hold: certificates, sums of squares and self-tests."""

@@ -1,32 +1,32 @@
-"""The one kind of proof in this package, and its verification."""
+"""Certificates as users hold them. The data and their verification are in ``kernel/proof.py``."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
-
-from sage.structure.element import parent
-from sage.structure.sage_object import SageObject
 
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
 from ..algebra.substitution import at_point
-from ..algebra.terms import Terms, adjoint, expand_squares, to_terms
+from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
-from ..bounds.local import local_maximum
-from ..exact.conditions import Condition, denominators, is_satisfiable, specialise, tidy
-from ..exact.display import public
-from ..exact.linalg import combination
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import Substitution, exact
-from ..exact.scalar import Scalar
 from ..files import write_atomically
+from ..formats import summaries
+from ..formats.certificate_reading import read_certificate
+from ..formats.certificate_writing import to_text
+from ..formats.latex_export import document
+from ..formats.summaries import polynomial_of
+from ..kernel.proof import Proof
+from ..kernel.witness import Witness
+from ..pickles import Reduced, reduced, restores
+from ..quantum.model import Model
 from ..quantum.perturbation import rotation_hessian
-from ..quantum.realization import Realization
-from . import presentation
-
-Square = tuple[Any, Terms]
+from ..quantum.realization import Realization, realization_of
+from ..sage_types import SageObject
+from ..symbolic.conditions import specialise
+from ..symbolic.display import public
+from ..symbolic.reading import Substitution, exact
 
 
 class Certificate(SageObject):
@@ -55,7 +55,8 @@ class Certificate(SageObject):
         (True, False)
     """
 
-    _self_test: Any = None  # the witness of a self-test, once one is proved
+    proof: Proof
+    witness: Witness | None = None  # of the self-test, once one is proved
 
     def __init__(
         self,
@@ -80,35 +81,14 @@ class Certificate(SageObject):
         domain, (terms, *rows), (value, *weights) = to_terms(
             [expression, *polynomials], scalars, [cyclotomic(algebra.scenario.order)]
         )
-        self._set(algebra, domain, terms, value, list(zip(weights, rows)), realization)
+        parts = domain, terms, value, list(zip(weights, rows)), model_of(realization)
+        self.proof = Proof(algebra.scenario, algebra.variable_names(), *parts)
 
-    def _set(
-        self,
-        algebra: Any,
-        domain: Any,
-        expression: Terms,
-        bound: Any,
-        squares: list[Square],
-        realization: Realization | None,
-        assumptions: Sequence[Condition] = (),
-    ) -> Certificate:
-        if realization is not None:
-            if not isinstance(realization, Realization):
-                raise TypeError(
-                    f"the realization must be an exact Realization, not {realization!r}"
-                )
-            require_scenario(realization.scenario, algebra.one())
-        numbers = [bound, *expression.values(), *(c for w, p in squares for c in (w, *p.values()))]
-        if any(parent(c) is not domain.field for c in numbers):
-            raise TypeError(f"every number of the certificate must lie in {domain.field}")
-        self._algebra, self._domain = algebra._from_terms(domain, {}).parent(), domain
-        self._expression, self._bound, self._squares = expression, bound, squares
-        self._realization, self._assumptions = realization, list(assumptions)
-        return self
+    def __reduce__(self) -> Reduced:
+        return reduced("certificate", self.proof, self.witness)
 
-    @classmethod
-    def _from_terms(cls, *parts: Any) -> Certificate:
-        return cls.__new__(cls)._set(*parts)
+    def _polynomial(self, terms: Terms) -> BellPolynomial:
+        return polynomial_of(self.proof, terms)
 
     def verify(self) -> bool:
         r"""
@@ -123,78 +103,24 @@ class Certificate(SageObject):
             sage: families.ghz(3, *var("theta b")).verify()
             True
         """
-        scenario, domain = self._algebra.scenario, self._domain
-        difference = combination(
-            [(self._bound, {scenario.identity: domain.one}), (-1, self._expression)]
-        )
-        weights = (Scalar(domain, weight) for weight, _ in self._squares)
-        return (
-            all(w.is_real() and (bool(w.symbols()) or w.sign() > 0) for w in weights)
-            and adjoint(scenario, domain, self._expression) == self._expression
-            and expand_squares(scenario, domain, self._squares) == difference
-            and (self._realization is None or self._is_attained_by(self._realization))
-            and is_satisfiable(self._conditions)
-        )
-
-    def _is_attained_by(self, realization: Realization) -> bool:
-        return realization._is_valid() and (
-            realization._expectation(self._domain, self._expression)
-            == Scalar(self._domain, self._bound)
-        )
-
-    @cached_property
-    def _verified(self) -> bool:
-        return self.verify()
-
-    @cached_property
-    def _conditions(self) -> list[Condition]:
-        """Where the weights are positive, and every number is defined."""
-        r, domain = self._realization, self._domain
-        scalars, conditions = [], [*self._assumptions]
-        if domain.symbols:
-            weights = [Scalar(domain, weight) for weight, _ in self._squares]
-            polynomials = [self._expression, *(terms for _, terms in self._squares)]
-            numbers = [self._bound, *(c for terms in polynomials for c in terms.values())]
-            scalars = weights + [Scalar(domain, c) for c in numbers]
-            conditions += [Condition(weight, True) for weight in weights]
-        if r is not None and r._domain.symbols:
-            scalars += r._scalars()
-            conditions.append(Condition(Scalar(r._domain, r._inner(r._state, r._state)), False))
-        return tidy([*denominators(scalars), *conditions])
-
-    def _symbols(self) -> list[str]:
-        found = {
-            *self._domain.symbols,
-            *(self._realization._domain.symbols if self._realization else ()),
-        }
-        return sorted(found)
-
-    def _require_numbers(self, purpose: str) -> None:
-        if self._symbols():
-            raise ValueError(
-                f"the certificate depends on {', '.join(self._symbols())}; "
-                f"specialise it with subs() {purpose}"
-            )
+        return self.proof.verify()
 
     def expression(self) -> BellPolynomial:
         """Return the Bell expression."""
-        return self._algebra._from_terms(self._domain, self._expression)
+        return self._polynomial(self.proof.expression)
 
     def bound(self) -> Any:
         """Return the bound, in ``QQ``, ``AA`` or, with symbols, ``SR``."""
-        return public(Scalar(self._domain, self._bound))
+        return public(self.proof.scalar(self.proof.bound))
 
     def squares(self) -> list[tuple[Any, BellPolynomial]]:
         """Return the pairs of weight and polynomial."""
-        domain = self._domain
-        return [
-            (public(Scalar(domain, w)), self._algebra._from_terms(domain, p))
-            for w, p in self._squares
-        ]
+        proof = self.proof
+        return [(public(proof.scalar(w)), self._polynomial(terms)) for w, terms in proof.squares]
 
     def realization(self) -> Realization | None:
         """Return the realization, or ``None``."""
-        return self._realization
+        return None if self.proof.model is None else realization_of(self.proof.model)
 
     def is_tight(self) -> bool:
         r"""
@@ -207,20 +133,7 @@ class Certificate(SageObject):
             sage: certify(S, 1).is_tight(), tsirelson_bound(S).is_tight()
             (False, True)
         """
-        return self._realization is not None and self._verified
-
-    @cached_property
-    def _local_bound(self) -> Scalar:
-        self._require_numbers("to get its local bound")
-        return local_maximum(self.expression())[0]
-
-    def _visibility(self) -> Scalar:
-        noise = Scalar(
-            self._domain, self._expression.get(self._algebra.one_basis(), self._domain.zero)
-        )
-        if Scalar(self._domain, self._bound) == noise:
-            raise ValueError("a constant expression has no visibility")
-        return (self._local_bound - noise) / (Scalar(self._domain, self._bound) - noise)
+        return self.proof.model is not None and self.proof.is_verified
 
     def visibility(self) -> Any:
         r"""
@@ -235,9 +148,9 @@ class Certificate(SageObject):
             sage: families.singlet(pi/2, pi/4, 3*pi/4).visibility()
             1/2*sqrt(2)
         """
-        if not self._verified:
+        if not self.proof.is_verified:
             raise ValueError("the certificate does not verify, so its bound gives no visibility")
-        return public(self._visibility())
+        return public(self.proof.visibility())
 
     def domain(self) -> list[Any]:
         r"""
@@ -249,7 +162,7 @@ class Certificate(SageObject):
             sage: families.partially_entangled(*var("theta b")).domain()[-1]
             sin(b)^2/(sin(b + 2*theta)*sin(-b + 2*theta)) > 0
         """
-        return [condition.relation() for condition in self._conditions]
+        return [condition.relation() for condition in self.proof.conditions]
 
     def subs(self, values: Any = None, **named: Any) -> Certificate:
         r"""
@@ -266,20 +179,19 @@ class Certificate(SageObject):
             ...
             ValueError: ... b = 1/3*pi is outside the domain: the condition ... > 0 fails
         """
-        change, domain = Substitution(values, **named), self._domain
-        change.require_known(self._symbols())
-        assumptions = specialise(self._conditions, change)
-        polynomials = [
-            at_point(self._algebra._from_terms(domain, p), change) for _, p in self._squares
-        ]
+        change, proof = Substitution(values, **named), self.proof
+        change.require_known(proof.symbols)
+        assumptions = specialise(proof.conditions, change)
         result = Certificate(
             at_point(self.expression(), change),
-            change(Scalar(domain, self._bound)),
-            [(change(Scalar(domain, w)), p) for (w, _), p in zip(self._squares, polynomials)],
-            self._realization and self._realization._changed(change),
+            change(proof.scalar(proof.bound)),
+            [
+                (change(proof.scalar(w)), at_point(self._polynomial(p), change))
+                for w, p in proof.squares
+            ],
         )
-        result._assumptions = assumptions
-        return result
+        model = proof.model and proof.model.changed(change)
+        return certificate_of(replace(result.proof, model=model, assumptions=assumptions))
 
     def hessian(self, rotations: Any = None) -> Any:
         r"""
@@ -297,9 +209,11 @@ class Certificate(SageObject):
             [-1/2    0]
             [   0 -1/3]
         """
-        if self._realization is None or not self.is_tight():
+        if self.proof.model is None or not self.is_tight():
             raise ValueError("only a tight certificate has a Hessian")
-        return rotation_hessian(self._realization, self._domain, self._expression, rotations)
+        return rotation_hessian(
+            self.proof.model, self.proof.domain, self.proof.expression, rotations
+        )
 
     def save(self, path: Any) -> None:
         r"""
@@ -315,9 +229,7 @@ class Certificate(SageObject):
             sage: load_certificate(path) == proof
             True
         """
-        from .file_format import to_text
-
-        write_atomically(path, to_text(self))
+        write_atomically(path, to_text(self.proof, self.witness))
 
     def latex_proof(self, path: Any = None, standalone: bool = True) -> str | None:
         r"""
@@ -332,43 +244,57 @@ class Certificate(SageObject):
             sage: r"\begin{proof}" in families.tilted_chsh(pi/8).latex_proof()
             True
         """
-        from .latex_export import document
-
-        text = document(self, standalone)
+        text = document(self.proof, self.witness, standalone)
         if path is None:
             return text
         write_atomically(path, text)
         return None
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Certificate) or len(self._squares) != len(other._squares):
-            return False
-        pairs = zip(self._squares, other._squares)
-        return self._claim() == other._claim() and all(
-            self._as_scalars(*a) == other._as_scalars(*b) for a, b in pairs
-        )
-
-    def _claim(self) -> tuple[Any, ...]:
-        return (
-            self._algebra.scenario,
-            self._realization,
-            self._as_scalars(self._bound, self._expression),
-        )
-
-    def _as_scalars(self, number: Any, terms: Terms) -> tuple[Scalar, Terms]:
-        return Scalar(self._domain, number), {w: Scalar(self._domain, c) for w, c in terms.items()}
+        return isinstance(other, Certificate) and self.proof == other.proof
 
     def __hash__(self) -> int:
-        return hash((self._algebra.scenario, len(self._squares)))
+        return hash(self.proof)
 
     def _repr_(self) -> str:
-        return presentation.summary(self)
+        return summaries.summary(self.proof)
 
     def _latex_(self) -> str:
-        return presentation.inequality(self)
+        return summaries.inequality(self.proof)
 
     def _repr_latex_(self) -> str:
-        return presentation.notebook_summary(self)
+        return summaries.notebook_summary(self.proof)
 
     def _rich_repr_(self, display_manager: Any, **options: Any) -> Any:
-        return presentation.rich_summary(self, display_manager)
+        return summaries.rich_summary(self.proof, display_manager)
+
+
+@restores("certificate")
+def certificate_of(proof: Proof, witness: Witness | None = None) -> Certificate:
+    new = Certificate.__new__(Certificate)
+    new.proof, new.witness = proof, witness
+    return new
+
+
+def model_of(realization: object) -> Model | None:
+    if realization is not None and not isinstance(realization, Realization):
+        raise TypeError(f"the realization must be an exact Realization, not {realization!r}")
+    return None if realization is None else realization.model
+
+
+def load_certificate(path: Any) -> Certificate:
+    r"""
+    Read a certificate and verify it, with its self-test if it has one.
+
+    No code from the file is run. A damaged, false or newer file raises ``ValueError``,
+    and one past the limits raises ``TooLarge``.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import certify, inequalities, load_certificate
+        sage: path = tmp_filename(ext=".json")
+        sage: certify(inequalities.chsh(), 1).save(path)
+        sage: load_certificate(path).bound()
+        1767767/625000
+    """
+    return certificate_of(*read_certificate(path))

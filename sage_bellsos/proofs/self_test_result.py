@@ -9,25 +9,30 @@ from typing import Any
 import numpy as np
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
-from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
+from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import level_words, require_scenario
 from ..algebra.scenario import Word, party_name
 from ..algebra.terms import Terms, converted, to_terms
-from ..exact.display import public
 from ..exact.linalg import combination, relations
-from ..exact.reading import to_scalar
-from ..quantum.realization import Realization
+from ..exact.scalar import Scalar
+from ..formats.summaries import algebra_of
+from ..kernel.witness import Refutation, Witness
+from ..pickles import Reduced, reduced, restores
+from ..quantum.model import Model
+from ..quantum.realization import Realization, realization_of
 from ..quantum.representation import matrix_units
+from ..sage_types import SageObject
+from ..symbolic.display import public
+from ..symbolic.reading import to_scalar
 from .certificate import Certificate
-from .refutation import Refutation
-from .witness import Witness
 
 SHOWN_RELATIONS = 12
 
 
+@restores("self-test")
 class SelfTest(SageObject):
     r"""
     The result of :func:`~sage_bellsos.self_test`. Here `\psi` is any state that attains the bound.
@@ -48,8 +53,6 @@ class SelfTest(SageObject):
         1/4*sqrt(2)
     """
 
-    _note = ""  # for pickles that have none
-
     def __init__(
         self,
         certificate: Certificate,
@@ -64,7 +67,11 @@ class SelfTest(SageObject):
             refutation,
             advice,
         )
-        self._algebra, self._note = certificate._algebra, note
+        self._algebra, self._note = algebra_of(certificate.proof), note
+
+    def __reduce__(self) -> Reduced:
+        parts = self._certificate, self._witness, self._refutation, self._advice, self._note
+        return reduced("self-test", *parts)
 
     def status(self) -> str:
         """Return ``"proved"``, ``"proved up to conjugation"``, ``"refuted"`` or ``"undecided"``."""
@@ -81,9 +88,9 @@ class SelfTest(SageObject):
     def verify(self) -> bool:
         """Recheck the proof or the refutation exactly. An undecided result gives ``False``."""
         if self._witness is None:
-            return self._refutation is not None and self._refutation.verify(self._certificate)
-        own, used = self._certificate, self._witness.certificate
-        same_claim = own._claim() == used._claim()
+            return self._refutation is not None and self._refutation.verify(self._certificate.proof)
+        own, used = self._certificate.proof, self._witness.proof
+        same_claim = own.claim() == used.claim()
         return same_claim and (own is used or own.verify()) and self._witness.verify()
 
     def certificate(self) -> Certificate:
@@ -92,7 +99,7 @@ class SelfTest(SageObject):
 
     def save(self, path: Any) -> None:
         """Write the certificate together with the proof of the self-test."""
-        self._proof()
+        self._proved()
         self._certificate.save(path)
 
     def counterexample(self) -> tuple[Realization, BellPolynomial]:
@@ -108,15 +115,23 @@ class SelfTest(SageObject):
         """
         if self._refutation is None:
             raise ValueError(f"there is no counterexample: the self-test is {self.status()}")
-        return self._refutation.realization, self._refutation.observable
+        found = self._refutation
+        return realization_of(found.model), from_terms(
+            self._algebra, found.domain, found.observable
+        )
 
-    def _proof(self) -> Witness:
+    def _proved(self) -> Witness:
         if self._witness is None:
             raise ValueError(f"this needs a proved self-test, but it is {self.status()}")
         return self._witness
 
+    def _target(self) -> Model:
+        model = self._certificate.proof.model
+        assert model is not None  # only a tight certificate is tested
+        return model
+
     def _normal_form(self, word: Word) -> Terms:
-        scenario, table = self._algebra.scenario, self._proof().table
+        scenario, table = self._algebra.scenario, self._proved().table
         terms = table[scenario.identity]
         for p, x, power in reversed(list(scenario.spell(word))):
             for _ in range(power):
@@ -128,7 +143,7 @@ class SelfTest(SageObject):
 
     def reduce(self, polynomial: Any) -> BellPolynomial:
         r"""Return the normal form `q`, in the quotient's basis of words, with `q\psi = p\psi`."""
-        source = self._proof().certificate._domain
+        source = self._proved().proof.domain
         if not isinstance(polynomial, BellPolynomial):
             polynomial = (
                 self._algebra(polynomial)
@@ -140,11 +155,11 @@ class SelfTest(SageObject):
         parts = (
             (c, converted(self._normal_form(word), source, domain)) for word, c in terms.items()
         )
-        return self._algebra._from_terms(domain, combination(parts))
+        return from_terms(self._algebra, domain, combination(parts))
 
     def _sides(self) -> list[tuple[str, BellPolynomial, BellPolynomial]]:
         """Return equations as the text of the left side, the left side and the right side."""
-        scenario, domain = self._algebra.scenario, self._proof().certificate._domain
+        scenario, domain = self._algebra.scenario, self._proved().proof.domain
         sides, explained = [], set()
         for row in self._algebra.observables():
             for a, b in combinations(row, 2):
@@ -165,7 +180,7 @@ class SelfTest(SageObject):
                 )
                 if word not in explained and not any(w in explained for w in shorter):
                     left = self._algebra.monomial(word)
-                    sides.append((str(left), left, left - self._algebra._from_terms(domain, terms)))
+                    sides.append((str(left), left, left - from_terms(self._algebra, domain, terms)))
                 explained.add(word)
         return sides
 
@@ -175,8 +190,9 @@ class SelfTest(SageObject):
 
     def state(self) -> Any:
         """Return the state that is extracted, not normalised."""
-        r: Any = self._proof().certificate._realization
-        entries = [public(to_scalar(x)) for x in r.state()]
+        self._proved()
+        r = self._target()
+        entries = [public(to_scalar(x)) for x in realization_of(r).state()]
         return vector(SR, entries)
 
     def isometries(self) -> list[list[BellPolynomial]]:
@@ -187,10 +203,10 @@ class SelfTest(SageObject):
         measurements. If the target has ``metrics``, `|i\rangle` is its `i`-th basis vector
         over the length of the first.
         """
-        witness = self._proof()
-        r: Any = witness.certificate._realization
+        witness = self._proved()
+        r = self._target()
         units = (matrix_units(r, p, witness.conjugation) for p in range(r.scenario.parties))
-        return [[self._algebra._from_terms(r._domain, terms) for terms in row] for row in units]
+        return [[from_terms(self._algebra, r.domain, terms) for terms in row] for row in units]
 
     def extract(self, realization: Any) -> Any:
         r"""
@@ -201,14 +217,13 @@ class SelfTest(SageObject):
         complex conjugate; in the conjugate, each party whose projectors are equivalent to
         their conjugates is turned by the fixed unitary of that equivalence.
         """
-        r: Any = self._proof().certificate._realization
-        rows = self.isometries()
-        weights = [[to_scalar(m) / to_scalar(row[0]) for m in row] for row in r.metrics()]
+        rows, r = self.isometries(), self._target()
+        weights = [[Scalar(r.domain, m / row[0]) for m in row] for row in r.metrics]
         pairs = [
             [[b.adjoint() * a * w for b, w in zip(row, own)] for a in row]
             for row, own in zip(rows, weights)
         ]
-        indices = list(product(*map(range, r._dimensions)))
+        indices = list(product(*map(range, r.dimensions)))
         entries = [
             [
                 realization.value(prod(pair[a][b] for pair, a, b in zip(pairs, i, j)))
@@ -223,8 +238,8 @@ class SelfTest(SageObject):
 
     def _verdict(self) -> str:
         if self._refutation is not None:
-            other, observable = self._refutation
-            target: Any = self._certificate._realization
+            other, observable = self.counterexample()
+            target = realization_of(self._target())
             return (
                 f"Self-test refuted: a realization in dimensions {other.dimensions()} also "
                 f"attains the bound,\n"

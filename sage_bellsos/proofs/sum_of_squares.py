@@ -6,25 +6,26 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from sage.structure.sage_object import SageObject
-
+from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
 from ..algebra.scenario import local_degree
 from ..algebra.substitution import at_point
 from ..algebra.terms import Terms, expand_squares, to_terms
 from ..arguments import sequence
-from ..exact.branch import Branch, solve_for
-from ..exact.conditions import Condition, denominators, specialise, tidy
-from ..exact.display import public, symbolic
-from ..exact.equations import independent_equations
 from ..exact.linalg import hermitian_squares, scaled
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import Substitution, assignments, exact, to_scalar
 from ..exact.scalar import Scalar, unify
-from ..exact.solving import Solved
+from ..kernel.proof import Proof
 from ..quantum.realization import Realization
-from .certificate import Certificate
+from ..sage_types import SageObject
+from ..symbolic.branch import Branch, solve_for
+from ..symbolic.conditions import Condition, denominators, specialise, tidy
+from ..symbolic.display import public, symbolic
+from ..symbolic.equations import independent_equations
+from ..symbolic.reading import Substitution, assignments, exact, to_scalar
+from ..symbolic.solving import Solved
+from .certificate import Certificate, certificate_of, model_of
 
 
 class SumOfSquares(SageObject):
@@ -89,7 +90,7 @@ class SumOfSquares(SageObject):
         }
 
     def _polynomial(self, terms: Terms) -> BellPolynomial:
-        return self._algebra._from_terms(self._domain, terms)
+        return from_terms(self._algebra, self._domain, terms)
 
     @cached_property
     def _conditions(self) -> list[Condition]:
@@ -162,10 +163,10 @@ class SumOfSquares(SageObject):
 
         def accept(branch: Branch) -> bool:
             try:
-                result = self.subs(branch)
+                result: SumOfSquares = self.subs(branch)
             except (ValueError, ZeroDivisionError, ArithmeticError):
                 return False
-            branch._conditions = result._conditions
+            branch.conditions = result._conditions
             return all(terms for _, terms in result._squares) or not all(
                 t for _, t in self._squares
             )
@@ -193,15 +194,15 @@ class SumOfSquares(SageObject):
         branch = (
             values if isinstance(values, Branch) else self._as_branch(assignments(values, named))
         )
-        change = branch._change
-        conditions = specialise([*self._conditions, *branch._conditions], change)
+        change = branch.change
+        conditions = specialise([*self._conditions, *branch.conditions], change)
         pairs = [
             (change(Scalar(self._domain, w)), at_point(self._polynomial(p), change))
             for w, p in self._squares
         ]
-        if branch._system is not None:
-            pairs = [new for pair in pairs for new in _averaged(branch._system, *pair)]
-            conditions = [c._replace(value=branch._value(c.value)) for c in conditions]
+        if branch.system is not None:
+            pairs = [new for pair in pairs for new in _averaged(branch.system, *pair)]
+            conditions = [c._replace(value=branch.reduced(c.value)) for c in conditions]
         result = SumOfSquares([p for _, p in pairs], [w for w, _ in pairs])
         result._assumptions = conditions
         return result
@@ -236,9 +237,12 @@ class SumOfSquares(SageObject):
                 "see conditions() and solve()"
             )
         bound = self._total.get(self._algebra.one_basis(), self._domain.zero)
-        parts = scaled(-1, self._part(True)), bound, self._squares, realization, self._assumptions
-        certificate = Certificate._from_terms(self._algebra, self._domain, *parts)
-        if realization is not None and not certificate._is_attained_by(realization):
+        parts = scaled(-1, self._part(True)), bound, self._squares, model_of(realization)
+        algebra = self._algebra
+        proof = Proof(
+            algebra.scenario, algebra.variable_names(), self._domain, *parts, self._assumptions
+        )
+        if realization is not None and not proof.is_attained_by(realization.model):
             missed = next(
                 i
                 for i, (_, p) in enumerate(self.squares())
@@ -248,7 +252,7 @@ class SumOfSquares(SageObject):
                 f"the realization misses the bound: polynomial {missed} does not annihilate "
                 f"its state"
             )
-        return certificate
+        return certificate_of(proof)
 
 
 def _averaged(
@@ -272,7 +276,7 @@ def _averaged(
     return [
         (
             Scalar(domain, d),
-            polynomial.parent()._from_terms(domain, {words[j]: x for j, x in row.items()}),
+            from_terms(polynomial.parent(), domain, {words[j]: x for j, x in row.items()}),
         )
         for d, row in hermitian_squares(domain, rows)
     ]

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..exact.floats import ROUNDINGS, simple_value, spacing, typed_decimal
 from ..exact.linalg import array_of
-from ..exact.reading import exact, to_scalar
 from ..exact.scalar import FLOATS, Scalar
 from ..sage_types import Exact, Floats
 from ..size_limits import check_size
+from ..symbolic.reading import exact, to_scalar
 
 
 class Foreign(NamedTuple):

@@ -11,9 +11,9 @@ from sage.rings.rational_field import QQ
 from ..arguments import sequence
 from ..exact.floats import ROUNDINGS, spacing
 from ..exact.linalg import array_of, entrywise
-from ..exact.reading import InexactNumber
 from ..exact.scalar import SCALARS
 from ..sage_types import Exact
+from ..symbolic.reading import InexactNumber
 from .arrays import as_array, exact_entries, floats_of, foreign, parts_of
 from .kets import simple_ratios
 from .notation import pauli_matrix, read_pauli_text

@@ -18,7 +18,8 @@ from ..exact.linalg import array_of
 from ..exact.scalar import FLOATS, Scalar, unify_least
 from ..sage_types import Exact, Floats
 from .arrays import as_array, exact_entries, floats_of, foreign, parts_of, scalar_at
-from .notation import Index, read_ket_text
+from .model import Index
+from .notation import read_ket_text
 
 # A matrix this near to Hermitian and positive was meant as a density matrix: printing one to
 # three decimals does no more harm.
@@ -34,7 +35,7 @@ class Ket(NamedTuple):
 
 
 class Parties(NamedTuple):
-    """What is known apart from the state: a dimension or ``None`` for each party, or one for all."""
+    """What else is known: a dimension or ``None`` for each party, or one for all."""
 
     listed: Sequence[int | None] = ()
     each: int | None = None

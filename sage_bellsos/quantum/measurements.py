@@ -12,8 +12,8 @@ from sage.symbolic.ring import SR
 
 from ..arguments import integer
 from ..exact.linalg import array_of
-from ..exact.reading import any_angle, to_scalar
 from ..size_limits import check_size
+from ..symbolic.reading import any_angle, to_scalar
 from .arrays import scalar_at
 from .inputs import bloch_observable
 

@@ -17,10 +17,10 @@ import scipy
 from ..errors import TooLarge
 from ..exact.floats import simple_value, simplest_rational
 from ..exact.linalg import array_of
-from ..exact.reading import to_scalar
 from ..exact.scalar import Scalar, root_of_unity, unify_least
 from ..sage_types import Exact, Floats, Integers, Rational
 from ..size_limits import limits
+from ..symbolic.reading import to_scalar
 from .kets import simple_ratios
 
 CUT_DIGITS = (1e-7, 1e-5)  # the errors of eight printed decimals, which numpy shows, and of six

@@ -6,13 +6,13 @@ import re
 
 from sage.rings.rational_field import QQ
 
-from ..exact.formulas import Parser, check_length
 from ..exact.linalg import combination
-from ..exact.reading import to_scalar
 from ..exact.scalar import SCALARS, Scalar, root_of_unity
 from ..size_limits import check_size
+from ..symbolic.formulas import Parser, check_length
+from ..symbolic.reading import to_scalar
+from .model import Index
 
-Index = tuple[int, ...]
 Tensor = dict[Index, Scalar]  # a number has the one index ()
 
 

@@ -12,7 +12,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from sage.structure.sage_object import SageObject
 
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.levels import require_scenario
@@ -20,6 +19,8 @@ from ..algebra.scenario import Scenario, Word
 from ..algebra.tables import behavior_table, contract
 from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
+from ..pickles import Reduced, reduced, restores
+from ..sage_types import SageObject
 
 # A measurement is a unitary matrix, and the outcome that each of its columns belongs to.
 Basis = tuple[Any, Any]
@@ -83,6 +84,7 @@ def random_unitary(random: Any, size: int, real: bool) -> Any:
     return q * np.sign(np.diag(r).real)
 
 
+@restores("numerical realization")
 class NumericalRealization(SageObject):
     r"""
     A state and projective measurements in floating point, as :func:`seesaw` returns them.
@@ -99,7 +101,10 @@ class NumericalRealization(SageObject):
     """
 
     def __init__(self, scenario: Scenario, state: Any, bases: Any, value: float) -> None:
-        self.scenario, self._state, self._bases, self._value = scenario, state, bases, value
+        self.scenario, self.vector, self.bases, self._value = scenario, state, bases, value
+
+    def __reduce__(self) -> Reduced:
+        return reduced("numerical realization", self.scenario, self.vector, self.bases, self._value)
 
     def _repr_(self) -> str:
         return (
@@ -108,39 +113,37 @@ class NumericalRealization(SageObject):
 
     def dimensions(self) -> tuple[int, ...]:
         """Return the local dimensions."""
-        return tuple(len(row[0][0]) for row in self._bases)
+        return tuple(len(row[0][0]) for row in self.bases)
 
     def state(self) -> Any:
         """Return the normalised state."""
-        return self._state.copy()
+        return self.vector.copy()
 
     def projectors(self) -> list[list[list[Any]]]:
         """Return the projectors, by party, setting and outcome."""
         return [
             [[projector(basis, a) for a in range(d)] for basis, d in zip(row, orders)]
-            for row, orders in zip(self._bases, self.scenario.outcomes)
+            for row, orders in zip(self.bases, self.scenario.outcomes)
         ]
 
     def measurements(self) -> list[list[Any]]:
         """Return the observables, by party and setting."""
-        return [
-            [self._power(p, x, 1) for x in range(len(row))] for p, row in enumerate(self._bases)
-        ]
+        return [[self._power(p, x, 1) for x in range(len(row))] for p, row in enumerate(self.bases)]
 
     def _power(self, party: int, setting: int, power: int) -> Any:
-        (unitary, labels), d = self._bases[party][setting], self.scenario.outcomes[party][setting]
+        (unitary, labels), d = self.bases[party][setting], self.scenario.outcomes[party][setting]
         values = (-1) ** labels if d == 2 else np.exp(2j * np.pi * labels * power / d)
         return (unitary * values) @ unitary.conj().T
 
-    def _word_operator(self, word: Word) -> Any:
+    def word_operator(self, word: Word) -> Any:
         factors = (
             reduce(np.matmul, (self._power(p, x, k) for x, k in local), np.eye(size))
             for p, (local, size) in enumerate(zip(word, self.dimensions()))
         )
         return reduce(np.kron, factors)
 
-    def _moment(self, word: Word) -> complex:
-        return complex(np.vdot(self._state, self._word_operator(word) @ self._state))
+    def moment(self, word: Word) -> complex:
+        return complex(np.vdot(self.vector, self.word_operator(word) @ self.vector))
 
     def __call__(self, polynomial: Any) -> Any:
         """Return the operator of a polynomial."""
@@ -148,16 +151,16 @@ class NumericalRealization(SageObject):
             polynomial = BellAlgebra(self.scenario)(polynomial)
         require_scenario(self.scenario, polynomial)
         domain, (terms,), _ = to_terms([polynomial], floats=True, least=False)
-        zero = np.zeros((len(self._state),) * 2)
-        return sum((domain.approx(c) * self._word_operator(w) for w, c in terms.items()), zero)
+        zero = np.zeros((len(self.vector),) * 2)
+        return sum((domain.approx(c) * self.word_operator(w) for w, c in terms.items()), zero)
 
     def value(self, polynomial: Any = None) -> Any:
         """Return the expectation of a polynomial; by default, of the one that was maximised."""
         if polynomial is None:
             return self._value
-        value = complex(np.vdot(self._state, self(polynomial) @ self._state))
+        value = complex(np.vdot(self.vector, self(polynomial) @ self.vector))
         return value if abs(value.imag) > 1e-12 * (1 + abs(value)) else value.real
 
     def behavior(self, notation: str = "probability") -> list[Any]:
         """Return the behaviour as nested lists of floats."""
-        return behavior_table(self.scenario, FLOATS, self._moment, notation)
+        return behavior_table(self.scenario, FLOATS, self.moment, notation)

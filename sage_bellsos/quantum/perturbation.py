@@ -14,7 +14,6 @@ from sage.symbolic.ring import SR
 
 from ..algebra.terms import Terms
 from ..arguments import integer, sequence
-from ..exact.display import public
 from ..exact.linalg import (
     Span,
     Vector,
@@ -26,11 +25,12 @@ from ..exact.linalg import (
     identity,
     rows_of,
 )
-from ..exact.reading import to_scalar
 from ..exact.scalar import Scalar, common_domain, root_of_unity
+from ..symbolic.display import public
+from ..symbolic.reading import to_scalar
 from . import projective
 from .inputs import in_domain, read_matrix
-from .realization import Realization
+from .model import Model
 
 # The derivatives of measurements: from a sorted tuple of parameter numbers, party and setting.
 Jets = dict[tuple[tuple[int, ...], int, int], Any]
@@ -39,20 +39,20 @@ Jets = dict[tuple[tuple[int, ...], int, int], Any]
 class Perturbation:
     """An expression, held fixed, on measurements whose first and second derivatives are given."""
 
-    def __init__(self, realization: Realization, domain: Any, terms: Terms, jets: Jets) -> None:
-        domains = [realization._domain, domain, *(x.domain for y in jets.values() for x in y.flat)]
+    def __init__(self, model: Model, domain: Any, terms: Terms, jets: Jets) -> None:
+        domains = [model.domain, domain, *(x.domain for y in jets.values() for x in y.flat)]
         self.domain = both = common_domain(domains)
-        self.r = realization._in_domain(both)
+        self.r = model.in_domain(both)
         self.terms = {word: both.convert(c, domain) for word, c in terms.items()}
         self.jets = {key: in_domain(both, y) for key, y in jets.items() if y.astype(bool).any()}
-        self.norm = self.r._inner(self.r._state, self.r._state)
+        self.norm = self.r.squared_norm
         self.value = self.mean(self.image(()))
 
     def image(self, parameters: tuple[int, ...]) -> Vector:
         """Return a derivative of the Bell operator applied to the state, by Leibniz's rule."""
         total: Vector = {}
         for word, c in self.terms.items():
-            partial = {parameters: self.r._state}  # by the derivatives still to be taken
+            partial = {parameters: self.r.state}  # by the derivatives still to be taken
             for p, x, power in reversed(list(self.r.scenario.spell(word))):
                 for _ in range(power):
                     partial = self._times_letter(p, x, partial)
@@ -67,30 +67,30 @@ class Perturbation:
             for size in range(len(left) + 1):
                 for places in combinations(range(len(left)), size):
                     key = tuple(left[i] for i in places), party, setting
-                    operator = self.jets.get(key) if size else self.r._generators[party][setting]
+                    operator = self.jets.get(key) if size else self.r.generators[party][setting]
                     if operator is not None:
                         rest = tuple(k for i, k in enumerate(left) if i not in places)
                         add_multiple(
-                            result.setdefault(rest, {}), 1, self.r._apply(party, operator, state)
+                            result.setdefault(rest, {}), 1, self.r.apply(party, operator, state)
                         )
         return result
 
     def mean(self, image: Vector) -> Any:
-        return self.r._inner(self.r._state, image) / self.norm
+        return self.r.inner(self.r.state, image) / self.norm
 
     def _gap_operator(self) -> Any:
-        operator = self.r._operator(self.domain, self.terms)[1]
+        operator = self.r.operator(self.domain, self.terms)[1]
         return identity(self.domain, len(operator)) * boxed(self.value) - operator
 
     def is_eigenvector(self) -> bool:
-        return not combination([(1, self.image(())), (-self.value, self.r._state)])
+        return not combination([(1, self.image(())), (-self.value, self.r.state)])
 
     def top_pivots(self) -> list[Scalar] | None:
         """Return numbers that are all positive iff the state is the unique top eigenvector."""
         if not self.is_eigenvector():
             return None
         gap = self._gap_operator()
-        weights = reduce(np.kron, self.r._metrics)
+        weights = reduce(np.kron, self.r.metrics)
         try:
             squares = hermitian_squares(self.domain, rows_of(gap * weights[:, None]))
             pivots = [Scalar(self.domain, d) for d, _ in squares]
@@ -101,7 +101,7 @@ class Perturbation:
     def hessian(self, count: int) -> Any:
         if not self.is_eigenvector():
             raise ValueError("the state is not an eigenvector of the Bell operator")
-        indices, span = list(np.ndindex(*self.r._dimensions)), Span(self.domain)
+        indices, span = list(np.ndindex(*self.r.dimensions)), Span(self.domain)
         for index, column in zip(indices, rows_of(self._gap_operator().T)):
             span.add(index, {indices[i]: x for i, x in column.items()})
         if len(span) < len(indices) - 1:
@@ -111,11 +111,11 @@ class Perturbation:
                 "so it has no Hessian"
             )
         images = [self.image((i,)) for i in range(count)]
-        pushes = [combination([(1, v), (-self.mean(v), self.r._state)]) for v in images]
+        pushes = [combination([(1, v), (-self.mean(v), self.r.state)]) for v in images]
         responses = [span.split(push)[1] for push in pushes]
         entries = {}
         for i, j in zip(*np.triu_indices(count)):
-            second = self.r._inner(pushes[i], responses[j]) / self.norm
+            second = self.r.inner(pushes[i], responses[j]) / self.norm
             value = self.mean(self.image((i, j))) + second + self.domain.conj(second)
             entries[i, j] = entries[j, i] = public(Scalar(self.domain, value))
         values = [entries[place] for place in np.ndindex(count, count)]
@@ -123,8 +123,8 @@ class Perturbation:
         return matrix(SR, count, count, values) if is_symbolic else matrix(count, count, values)
 
 
-def _natural_generators(realization: Realization, party: int, setting: int) -> list[Any]:
-    y, domain = realization._generators[party][setting], realization._domain
+def _natural_generators(model: Model, party: int, setting: int) -> list[Any]:
+    y, domain = model.generators[party][setting], model.domain
     size, i = len(y), root_of_unity(1, 4)
 
     def build(entries: dict[tuple[int, int], Any]) -> Any:
@@ -132,9 +132,9 @@ def _natural_generators(realization: Realization, party: int, setting: int) -> l
             [[entries.get((a, b), 0) for b in range(size)] for a in range(size)], "H"
         )
 
-    if any(x != 1 for x in realization._metrics[party]):
+    if any(x != 1 for x in model.metrics[party]):
         raise ValueError(f"the basis of party {party} is not orthonormal, so pass rotations=")
-    if size == 2 == realization.scenario.outcomes[party][setting] and all(
+    if size == 2 == model.scenario.outcomes[party][setting] and all(
         domain.conj(x) == x for x in y.flat
     ):
         return [build({(0, 1): i / 2, (1, 0): -i / 2})]
@@ -147,12 +147,12 @@ def _natural_generators(realization: Realization, party: int, setting: int) -> l
     ]
 
 
-def _read_rotation(realization: Realization, rotation: Any) -> tuple[int, int, Any]:
+def _read_rotation(model: Model, rotation: Any) -> tuple[int, int, Any]:
     party, setting, generator = sequence(rotation, "a rotation")
-    party = integer(party, "party", below=realization.scenario.parties)
-    setting = integer(setting, "setting", below=len(realization.scenario.outcomes[party]))
+    party = integer(party, "party", below=model.scenario.parties)
+    setting = integer(setting, "setting", below=len(model.scenario.outcomes[party]))
     h = read_matrix(generator, f"the generator for party {party}, setting {setting}")
-    metric = entrywise(lambda x: Scalar(realization._domain, x), realization._metrics[party])
+    metric = entrywise(lambda x: Scalar(model.domain, x), model.metrics[party])
     if len(h) != len(metric) or not projective.equal(
         h.T * metric, entrywise(Scalar.conjugate, h * metric[:, None])
     ):
@@ -163,22 +163,22 @@ def _read_rotation(realization: Realization, rotation: Any) -> tuple[int, int, A
 
 
 def rotation_hessian(
-    realization: Realization, domain: Any, terms: Terms, rotations: Sequence[Any] | None
+    model: Model, domain: Any, terms: Terms, rotations: Sequence[Any] | None
 ) -> Any:
     if rotations is None:
-        varied = [(p, x) for p, x in realization.scenario.settings if x]
-        turns = [(p, x, h) for p, x in varied for h in _natural_generators(realization, p, x)]
+        varied = [(p, x) for p, x in model.scenario.settings if x]
+        turns = [(p, x, h) for p, x in varied for h in _natural_generators(model, p, x)]
     else:
-        turns = [_read_rotation(realization, rotation) for rotation in rotations]
+        turns = [_read_rotation(model, rotation) for rotation in rotations]
 
     def rate(h: Any, y: Any) -> Any:
         return (h @ y - y @ h) * root_of_unity(1, 4)
 
     jets: Jets = {}
     for i, (p, x, h) in enumerate(turns):
-        y = entrywise(lambda c: Scalar(realization._domain, c), realization._generators[p][x])
+        y = entrywise(lambda c: Scalar(model.domain, c), model.generators[p][x])
         jets[(i,), p, x] = rate(h, y)
         for j, (q, z, g) in enumerate(turns[: i + 1]):
             if (p, x) == (q, z):
                 jets[(j, i), p, x] = (rate(g, rate(h, y)) + rate(h, rate(g, y))) / 2
-    return Perturbation(realization, domain, terms, jets).hessian(len(turns))
+    return Perturbation(model, domain, terms, jets).hessian(len(turns))

@@ -3,46 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from copy import copy
-from functools import reduce
-from itertools import islice
 from math import lcm, prod
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
-from sage.structure.sage_object import SageObject
 from sage.symbolic.ring import SR
 
-from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import level_words, require_scenario
-from ..algebra.scenario import LocalWord, Scenario, Word
+from ..algebra.scenario import Scenario, Word
 from ..algebra.tables import behavior_table
 from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
 from ..errors import TooLarge
-from ..exact.display import public, symbolic
-from ..exact.function_domain import FunctionDomain
+from ..exact.domain import Domain
 from ..exact.linalg import (
     Span,
-    Vector,
-    add_multiple,
     array_of,
-    entrywise,
-    identity,
     relations,
     zeros,
 )
 from ..exact.number_domain import cyclotomic
-from ..exact.reading import InexactNumber, Substitution, exact
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
+from ..pickles import Reduced, reduced, restores
+from ..sage_types import SageObject
 from ..size_limits import check_size
+from ..symbolic.display import public, symbolic
+from ..symbolic.function_domain import FunctionDomain
+from ..symbolic.reading import InexactNumber, Substitution, exact
 from . import projective
 from .inputs import in_domain, read_matrix, read_measurements
 from .kets import Parties, exact_amplitudes, read_ket
-from .notation import Index
+from .model import Model, least_model
+
+_HOLDERS: WeakValueDictionary[int, Realization] = WeakValueDictionary()
 
 
 class Realization(SageObject):
@@ -73,9 +71,9 @@ class Realization(SageObject):
 
     def __init__(self, state: Any, measurements: Any, metrics: Any = None) -> None:
         given = read_measurements(measurements)
-        self._dimensions = tuple(len(row[0][0]) for row in given)
-        amplitudes = exact_amplitudes(read_ket(state, Parties(self._dimensions)))
-        lengths = _read_metrics(metrics, self._dimensions)
+        dimensions = tuple(len(row[0][0]) for row in given)
+        amplitudes = exact_amplitudes(read_ket(state, Parties(dimensions)))
+        lengths = _read_metrics(metrics, dimensions)
         arrays = [*lengths, *(m for row in given for matrices in row for m in matrices)]
         listed = cyclotomic(lcm(*(len(matrices) for row in given for matrices in row)))
         domain, values = unify(
@@ -96,180 +94,22 @@ class Realization(SageObject):
             generators.append([y for y, _ in read])
             outcomes.append(tuple(d for _, d in read))
         self.scenario = Scenario.read(outcomes)
-        self._store(domain, dict(zip(amplitudes, values)), generators, lengths)
+        self.model = least_model(
+            self.scenario, domain, dict(zip(amplitudes, values)), generators, lengths
+        )
+        _HOLDERS[id(self.model)] = self
 
-    def _store(
-        self, domain: Any, state: Vector, generators: Any, metrics: Any, target: Any = None
-    ) -> None:
-        """Keep the data, in ``target`` or else the least field that also holds the projectors."""
-        arrays = [*metrics, *(y for row in generators for y in row)]
-        entries = [*state.values(), *(x for array in arrays for x in array.flat)]
-        entries = [domain.field.coerce(x) for x in entries]  # a stray float raises here
-        if target is None:
-            roots = cyclotomic(self.scenario.order)
-            self._domain, values = unify_least((Scalar(domain, x) for x in entries), [roots])
-        else:
-            self._domain, values = target, [target.convert(x, domain) for x in entries]
-        stream = iter(values)
-        self._state = dict(zip(state, islice(stream, len(state))))
-        self._metrics = [entrywise(lambda _: next(stream), metric) for metric in metrics]
-        self._generators = [
-            [entrywise(lambda _: next(stream), y) for y in row] for row in generators
-        ]
-        self._local: dict[tuple[int, LocalWord], Any] = {}
-        self._images: dict[Word, Vector] = {self.scenario.identity: self._state}
-
-    @classmethod
-    def _unchecked(
-        cls, scenario: Scenario, domain: Any, state: Vector, generators: Any, metrics: Any
-    ) -> Realization:
-        new = cls.__new__(cls)
-        new.scenario, new._dimensions = scenario, tuple(map(len, metrics))
-        new._store(domain, {index: x for index, x in state.items() if x}, generators, metrics)
-        return new
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self.scenario, self._domain, self._state, self._generators, self._metrics
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.__dict__.update(self._unchecked(*state).__dict__)
-
-    def _scalars(self) -> list[Scalar]:
-        arrays = [*self._metrics, *(y for row in self._generators for y in row)]
-        entries = [*self._state.values(), *(x for array in arrays for x in array.flat)]
-        return [Scalar(self._domain, x) for x in entries]
+    def __reduce__(self) -> Reduced:
+        return reduced("realization", self.model)
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Realization)
-            and (self.scenario, self._dimensions) == (other.scenario, other._dimensions)
-            and list(self._state) == list(other._state)
-            and self._scalars() == other._scalars()
-        )
+        return isinstance(other, Realization) and self.model == other.model
 
     def __hash__(self) -> int:
-        return hash((self.scenario, self._dimensions))
+        return hash(self.model)
 
     def _repr_(self) -> str:
-        return f"Realization of {self.scenario} in dimensions {self._dimensions}"
-
-    def _is_valid(self) -> bool:
-        domain = self._domain
-        return (
-            bool(self._state)
-            and all(domain.conj(x) == x and domain.sign(x) > 0 for m in self._metrics for x in m)
-            and all(
-                projective.is_generator(domain, y, metric, d)
-                for row, metric, orders in zip(
-                    self._generators, self._metrics, self.scenario.outcomes
-                )
-                for y, d in zip(row, orders)
-            )
-        )
-
-    def _local_operator(self, party: int, local: LocalWord) -> Any:
-        if (party, local) not in self._local:
-            factors = [self._generators[party][x] for x, power in local for _ in range(power)]
-            one = identity(self._domain, self._dimensions[party])
-            self._local[party, local] = reduce(np.matmul, factors, one)
-        return self._local[party, local]
-
-    def _apply(self, party: int, operator: Any, state: Vector) -> Vector:
-        check_size("table_entries", len(state), "the number of amplitudes")
-        result: Vector = {}
-        for index, x in state.items():
-            column = enumerate(operator[:, index[party]])
-            moved = {(*index[:party], i, *index[party + 1 :]): c for i, c in column if c}
-            add_multiple(result, x, moved)
-        return result
-
-    def _image(self, word: Word) -> Vector:
-        """Return the word applied to the state."""
-        if word not in self._images:
-            state = self._state
-            for party in (p for p, local in enumerate(word) if local):
-                partial = word[: party + 1] + self.scenario.identity[party + 1 :]
-                if partial not in self._images:
-                    operator = self._local_operator(party, word[party])
-                    self._images[partial] = self._apply(party, operator, state)
-                state = self._images[partial]
-        return self._images[word]
-
-    def _inner(self, left: Vector, right: Vector) -> Any:
-        total = self._domain.zero
-        for index in left.keys() & right.keys():
-            weight = prod(metric[i] for metric, i in zip(self._metrics, index) if metric[i] != 1)
-            total += self._domain.conj(left[index]) * right[index] * weight
-        return total
-
-    def _moment(self, word: Word) -> Any:
-        return self._inner(self._state, self._image(word)) / self._inner(self._state, self._state)
-
-    def _expectation(self, domain: Any, terms: Terms) -> Scalar:
-        both = common_domain([domain, self._domain])
-        parts = (
-            both.convert(c, domain) * both.convert(self._moment(w), self._domain)
-            for w, c in terms.items()
-        )
-        return Scalar(both, sum(parts, both.zero))
-
-    def _word_operator(self, word: Word) -> Any:
-        check_size("dimension", prod(self._dimensions), "the dimension of the joint space")
-        return reduce(np.kron, (self._local_operator(p, local) for p, local in enumerate(word)))
-
-    def _operator(self, domain: Any, terms: Terms) -> tuple[Any, Any]:
-        both, size = common_domain([domain, self._domain]), prod(self._dimensions)
-        check_size("dimension", size, "the dimension of the joint space")
-        total = zeros(both, size, size)
-        for word, c in terms.items():
-            c = both.convert(c, domain)
-            for place, x in _sparse(self._word_operator(word)).items():
-                total[place] += c * both.convert(x, self._domain)
-        return both, total
-
-    def _terms_of(self, polynomial: Any) -> tuple[Any, Terms]:
-        if not isinstance(polynomial, BellPolynomial):
-            algebra = self.algebra()
-            polynomial = (
-                algebra(polynomial) if isinstance(polynomial, str) else algebra.one() * polynomial
-            )
-        require_scenario(self.scenario, polynomial)
-        try:
-            domain, (terms,), _ = to_terms([polynomial])
-            common_domain([domain, self._domain])
-        except (InexactNumber, TooLarge):
-            domain, (terms,), _ = to_terms([polynomial], floats=True)
-        return domain, terms
-
-    def _changed(self, change: Any) -> Realization:
-        """Return the realization with a function of scalars applied to each entry."""
-        domain, values = unify(map(change, self._scalars()))
-        stream = iter(values)
-        state = dict(zip(self._state, islice(stream, len(self._state))))
-        first = next((x for x in state.values() if x), domain.one)
-        if not Scalar(domain, first).symbols():
-            state = {index: x / first for index, x in state.items()}
-        metrics = [entrywise(lambda _: next(stream), metric) for metric in self._metrics]
-        generators = [
-            [entrywise(lambda _: next(stream), y) for y in row] for row in self._generators
-        ]
-        return self._unchecked(self.scenario, domain, state, generators, metrics)
-
-    def _in_domain(self, domain: Any) -> Realization:
-        """Return a copy whose numbers are elements of a larger domain."""
-        new = copy(self)
-        new._store(self._domain, self._state, self._generators, self._metrics, domain)
-        return new
-
-    def _conjugate(self) -> Realization:
-        """Conjugate the state and the projectors, which keeps the behaviour."""
-        domain = self._domain
-        generators = [
-            [entrywise(domain.conj, projective.adjoint(domain, y, metric)) for y in row]
-            for row, metric in zip(self._generators, self._metrics)
-        ]
-        state = {index: domain.conj(x) for index, x in self._state.items()}
-        return self._unchecked(self.scenario, domain, state, generators, self._metrics)
+        return f"Realization of {self.scenario} in dimensions {self.dimensions()}"
 
     def __call__(self, polynomial: Any) -> Any:
         r"""
@@ -283,7 +123,7 @@ class Realization(SageObject):
             [ 0  1]
             [-1  0]
         """
-        return sage_matrix(*self._operator(*self._terms_of(polynomial)))
+        return sage_matrix(*self.model.operator(*terms_of(self.model, polynomial)))
 
     def algebra(self) -> BellAlgebra:
         r"""
@@ -307,7 +147,7 @@ class Realization(SageObject):
             sage: Realization([1, 0], [[[[1]]], [[[0, 1], [1, 0]]]]).dimensions()
             (1, 2)
         """
-        return self._dimensions
+        return self.model.dimensions
 
     def state(self) -> Any:
         r"""
@@ -319,11 +159,11 @@ class Realization(SageObject):
             sage: Realization(states.w(3), [[measurements.xz(0)]]*3).state()
             (0, 1, 1, 0, 1, 0, 0, 0)
         """
-        check_size("table_entries", prod(self._dimensions), "the length of the state")
-        column = zeros(self._domain, *self._dimensions)
-        for index, x in self._state.items():
+        check_size("table_entries", prod(self.model.dimensions), "the length of the state")
+        column = zeros(self.model.domain, *self.model.dimensions)
+        for index, x in self.model.state.items():
             column[index] = x
-        return vector(sage_matrix(self._domain, column.reshape(1, -1)).row(0))
+        return vector(sage_matrix(self.model.domain, column.reshape(1, -1)).row(0))
 
     def measurements(self) -> list[list[Any]]:
         r"""
@@ -336,7 +176,7 @@ class Realization(SageObject):
             [-1  0]
             [ 0  1]
         """
-        return [[sage_matrix(self._domain, y) for y in row] for row in self._generators]
+        return [[sage_matrix(self.model.domain, y) for y in row] for row in self.model.generators]
 
     def metrics(self) -> list[list[Any]]:
         r"""
@@ -348,7 +188,9 @@ class Realization(SageObject):
             sage: Realization([1, 0], [[[[0, 2], [1/2, 0]]]], metrics=[[1, 4]]).metrics()
             [[1, 4]]
         """
-        return [[public(Scalar(self._domain, x)) for x in metric] for metric in self._metrics]
+        return [
+            [public(Scalar(self.model.domain, x)) for x in metric] for metric in self.model.metrics
+        ]
 
     def value(self, polynomial: Any) -> Any:
         r"""
@@ -362,7 +204,7 @@ class Realization(SageObject):
             sage: r.value("A0*B0")
             cos(b)
         """
-        return public(self._expectation(*self._terms_of(polynomial)))
+        return public(self.model.expectation(*terms_of(self.model, polynomial)))
 
     def behavior(self, notation: str = "probability") -> list[Any]:
         r"""
@@ -375,7 +217,7 @@ class Realization(SageObject):
             sage: r.behavior()[1][1][0][0], r.behavior("correlator")
             (4/5, [[1, -3/5], [-3/5, 1]])
         """
-        return behavior_table(self.scenario, self._domain, self._moment, notation)
+        return behavior_table(self.scenario, self.model.domain, self.model.moment, notation)
 
     def nullifiers(self, level: Any = "local 1") -> list[BellPolynomial]:
         r"""
@@ -391,9 +233,9 @@ class Realization(SageObject):
             [-1/2*A0 - 1/2*sqrt(3)*A1 + B0]
         """
         words = level_words(self.scenario, level)
-        kernel = relations(self._domain, ((word, self._image(word)) for word in words))
+        kernel = relations(self.model.domain, ((word, self.model.image(word)) for word in words))
         algebra = _algebra_of(level) or self.algebra()
-        return [algebra._from_terms(self._domain, terms) for terms in kernel.values()]
+        return [from_terms(algebra, self.model.domain, terms) for terms in kernel.values()]
 
     def formalize(self, operator: Any, level: Any = "local 1") -> BellPolynomial:
         r"""
@@ -409,30 +251,8 @@ class Realization(SageObject):
             sage: r.formalize(xz(0).tensor_product(xz(pi/2)))
             1/2/sin(b)*A0*B0 - 1/2/sin(b)*A0*B1
         """
-        domain, terms, _ = self._formalize(operator, level_words(self.scenario, level))
-        return (_algebra_of(level) or self.algebra())._from_terms(domain, terms)
-
-    def _formalize(self, operator: Any, words: Sequence[Word]) -> tuple[Any, Terms, list[Terms]]:
-        """Return a domain, one solution, and a basis of the polynomials whose operator is zero."""
-        target, size = read_matrix(operator, "the operator"), prod(self._dimensions)
-        if len(target) != size:
-            raise ValueError(f"the operator has {len(target)} rows, but the joint space has {size}")
-        domain, values = unify_least(target.flat, [self._domain])
-        span, vanishing = Span(domain), []
-        for word in words:
-            entries = _sparse(self._word_operator(word))
-            relation = span.add(
-                word, {k: domain.convert(x, self._domain) for k, x in entries.items()}
-            )
-            vanishing += [relation] if relation else []
-        rest, terms = span.split(dict(zip(np.ndindex(size, size), values)))
-        if rest:
-            raise ValueError(
-                "the operator cannot be written in terms of these measurements at this level: "
-                f"their monomials span only {len(span)} of {size**2} dimensions, and it lies "
-                "outside; add a setting or raise the level"
-            )
-        return domain, terms, vanishing
+        domain, terms, _ = formal_terms(self.model, operator, level_words(self.scenario, level))
+        return from_terms(_algebra_of(level) or self.algebra(), domain, terms)
 
     def subs(self, values: Any = None, **named: Any) -> Realization:
         r"""
@@ -445,20 +265,65 @@ class Realization(SageObject):
             sage: Realization([1, 0], [[measurements.xz(b)]]).subs(b=pi/6).value("A0")
             1/2*sqrt(3)
         """
-        result = self._changed(Substitution(values, **named))
-        if not result._state:
+        result = self.model.changed(Substitution(values, **named))
+        if not result.state:
             raise ValueError("the state is zero at these values")
-        return result
+        return realization_of(result)
+
+
+@restores("realization")
+def realization_of(model: Model) -> Realization:
+    """Return the realization that holds a model: the user's own object, if there is one."""
+    if (known := _HOLDERS.get(id(model))) is not None:
+        return known
+    new = _HOLDERS[id(model)] = Realization.__new__(Realization)
+    new.scenario, new.model = model.scenario, model
+    return new
+
+
+def terms_of(model: Model, polynomial: object) -> tuple[Domain, Terms]:
+    """Read a polynomial, text or number; exactly, unless it has floats that are not simple."""
+    algebra = BellAlgebra(model.scenario)
+    if not isinstance(polynomial, BellPolynomial):
+        polynomial = (
+            algebra(polynomial) if isinstance(polynomial, str) else algebra.one() * polynomial
+        )
+    require_scenario(model.scenario, polynomial)
+    try:
+        domain, (terms,), _ = to_terms([polynomial])
+        common_domain([domain, model.domain])
+    except (InexactNumber, TooLarge):
+        domain, (terms,), _ = to_terms([polynomial], floats=True)
+    return domain, terms
+
+
+def formal_terms(
+    model: Model, operator: Any, words: Sequence[Word]
+) -> tuple[Any, Terms, list[Terms]]:
+    """Return a domain, one solution, and a basis of the polynomials whose operator is zero."""
+    target, size = read_matrix(operator, "the operator"), prod(model.dimensions)
+    if len(target) != size:
+        raise ValueError(f"the operator has {len(target)} rows, but the joint space has {size}")
+    domain, values = unify_least(target.flat, [model.domain])
+    span, vanishing = Span(domain), []
+    for word in words:
+        entries = model.word_entries(word)
+        relation = span.add(word, {k: domain.convert(x, model.domain) for k, x in entries.items()})
+        vanishing += [relation] if relation else []
+    rest, terms = span.split(dict(zip(np.ndindex(size, size), values)))
+    if rest:
+        raise ValueError(
+            "the operator cannot be written in terms of these measurements at this level: "
+            f"their monomials span only {len(span)} of {size**2} dimensions, and it lies "
+            "outside; add a setting or raise the level"
+        )
+    return domain, terms, vanishing
 
 
 def sage_matrix(domain: Any, array: Any) -> Any:
     if isinstance(domain, FunctionDomain):
         return matrix(SR, *array.shape, [symbolic(Scalar(domain, x)) for x in array.flat])
     return matrix(domain.field, *array.shape, list(array.flat))
-
-
-def _sparse(array: Any) -> dict[Index, Any]:
-    return {place: x for place, x in np.ndenumerate(array) if x}
 
 
 def _algebra_of(level: Any) -> BellAlgebra | None:

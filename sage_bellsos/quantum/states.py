@@ -18,8 +18,8 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
-from ..exact.reading import any_angle
 from ..size_limits import check_size
+from ..symbolic.reading import any_angle
 
 __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled", "w"]
 

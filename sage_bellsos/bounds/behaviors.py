@@ -1,0 +1,73 @@
+"""Checking that a table is a behaviour: real, normalised, not negative and not signalling."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from ..algebra.scenario import Scenario, Word, party_name
+from ..algebra.tables import by_word, read_notation, table_moments
+from ..sage_types import Floats
+
+NOISE = 1e-7  # what a solver leaves in a behaviour, and needs no warning
+ROUNDING = 5e-3  # the error in a sum of up to ten probabilities with three decimals
+SAMPLING = 0.05  # two standard deviations of the difference of marginals from 800 rounds each
+
+
+def _normalisation(p: Floats) -> tuple[float, str]:
+    totals = p.sum(axis=tuple(range(p.ndim // 2)))
+    worst = np.unravel_index(np.argmax(abs(totals - 1)), totals.shape)
+    place = ", ".join(map(str, worst))
+    return abs(totals[worst] - 1), f"at the settings ({place}) it adds up to {totals[worst]:.6g}"
+
+
+def _signalling(p: Floats) -> tuple[float, str]:
+    n = p.ndim // 2
+    shifts = [float(np.ptp(p.sum(axis=k), axis=n - 1 + k).max()) for k in range(n)]
+    party = party_name(int(np.argmax(shifts)))
+    return max(shifts), f"the setting of {party} shifts the others' marginals by {max(shifts):.2g}"
+
+
+def _fault(p: Floats, notation: str) -> str | None:
+    if (normalisation := _normalisation(p))[0] > ROUNDING:
+        if notation != "probability":
+            return "is not normalised: the identity must have expectation 1"
+        return (
+            f"is not normalised: {normalisation[1]}; divide counts by their total at each setting"
+        )
+    if p.min() < -ROUNDING:
+        return f"gives a negative probability, {p.min():.3g}; pass a direction as a dictionary"
+    signalling = _signalling(p)
+    return f"is signalling: {signalling[1]}" if signalling[0] > SAMPLING else None
+
+
+def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[Word, complex]:
+    """Return the expectations of the short words in the nearest no-signalling behaviour."""
+    notation, n = read_notation(notation), scenario.parties
+    moments, p = table_moments(scenario, table, notation)
+    if abs(p.imag).max() > NOISE:
+        raise ValueError("the table gives probabilities that are not real")
+    p = p.real
+    if (fault := _fault(p, notation)) is not None:
+        # The layouts that people use instead: settings first, or party by party.
+        others = {"[x][y]...[a][b]...": np.roll(range(2 * n), n)}
+        others["[a][x][b][y]..."] = np.arange(2 * n).reshape(n, 2).T.ravel()
+        others["[x][a][y][b]..."] = np.arange(2 * n).reshape(n, 2).T[::-1].ravel()
+        for layout, axes in others.items() if notation == "probability" else ():
+            if _fault(p.transpose(axes), notation) is None:
+                fault += f". It looks transposed: it is indexed {layout}, not [a][b]...[x][y]..."
+                break
+        raise ValueError(f"the table {fault}")
+    faults = [
+        _signalling(p),
+        _normalisation(p),
+        (-p.min(), f"it has the probability {p.min():.2g}"),
+    ]
+    if slight := [problem for size, problem in faults if size > NOISE]:
+        warnings.warn(
+            f"the table is not quite a behaviour ({'; '.join(slight)}), so it was projected on "
+            "the normalised no-signalling space",
+            stacklevel=3,
+        )
+    return {word: complex(x) for word, x in by_word(scenario, moments).items()}

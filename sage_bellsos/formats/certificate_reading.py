@@ -1,0 +1,307 @@
+"""Reading a certificate file that nobody vouches for."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+from sage.rings.integer_ring import ZZ
+from sage.rings.rational_field import QQ
+
+from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.scenario import Scenario, Word
+from ..algebra.terms import Square, Terms
+from ..errors import TooLarge
+from ..exact.linalg import array_of
+from ..exact.number_domain import NumberDomain, cyclotomic, exact_domain, join
+from ..exact.roots import POLYNOMIALS, enclose, roots
+from ..files import FilePath, read_file
+from ..kernel.proof import Proof
+from ..kernel.witness import Witness
+from ..quantum.model import Model, least_model
+from ..size_limits import check_size
+from .certificate_writing import FORMAT, VERSION
+
+LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
+LONGEST_INTEGER = 20  # JSON integers only count and index
+
+
+def _list(value: Any, what: str, length: int | None = None) -> list[Any]:
+    if not isinstance(value, list) or length not in (None, len(value)):
+        raise ValueError(
+            f"{what} must be a list" + ("" if length is None else f" of length {length}")
+        )
+    return value
+
+
+def _fields(value: Any, what: str, *keys: str) -> list[Any]:
+    if not isinstance(value, dict) or set(value) != set(keys):
+        raise ValueError(f"{what} must have exactly the keys {', '.join(keys)}")
+    return [value[key] for key in keys]
+
+
+def _index(value: Any, what: str, below: int, least: int = 0) -> int:
+    if type(value) is not int or not least <= value < below:
+        raise ValueError(
+            f"{what} must be an integer from {least} to {below - 1}, not {value!r:.30}"
+        )
+    return value
+
+
+def _rational(value: Any, longest: int = LONGEST_NUMBER) -> Any:
+    top, slash, bottom = (
+        value.partition("/") if isinstance(value, str) and len(value) <= longest else ("", "", "")
+    )
+    if not re.fullmatch("-?[0-9]+", top) or slash and not re.fullmatch("[1-9][0-9]*", bottom):
+        raise ValueError(
+            f'{value!r:.30} is not a fraction like "-3/4" of at most {longest} characters'
+        )
+    return ZZ(top, 10) / ZZ(bottom or "1", 10)
+
+
+def _json_integer(text: str) -> int:
+    """Python reads digits in quadratic time, so look at the length first."""
+    if len(text) > LONGEST_INTEGER:
+        raise ValueError(
+            f"the integer {text[:10]}... has {len(text)} digits, too many for an index"
+        )
+    return int(text)
+
+
+def _distinct(pairs: Any, what: str = "an object") -> dict[Any, Any]:
+    pairs = list(pairs)
+    if len(result := dict(pairs)) < len(pairs):
+        raise ValueError(f"{what} has a repeated entry")
+    return result
+
+
+def _field(description: Any) -> tuple[NumberDomain, Any]:
+    coefficients, disc, conjugate = _fields(description, "field", "polynomial", "root", "conjugate")
+    check_size(
+        "field_degree",
+        len(_list(coefficients, "the polynomial")) - 1,
+        "the degree of the number field",
+    )
+    values = [_rational(c, LONGEST_IN_FIELD) for c in coefficients]
+    polynomial = POLYNOMIALS(values)
+    if (
+        len(values) < 2
+        or values[-1] != 1
+        or polynomial.denominator() != 1
+        or not polynomial.is_irreducible()
+    ):
+        raise ValueError("the field's polynomial must be monic, integral and irreducible")
+    real, imaginary, radius = (
+        _rational(x, LONGEST_IN_FIELD) for x in _fields(disc, "root", "real", "imaginary", "radius")
+    )
+    bits = 128 + 2 * max(x.height().nbits() for x in (real, imaginary, radius))
+    balls = [enclose(root)(bits) for root in roots(polynomial)]
+    distances = [abs(ball - ball.parent()(real, imaginary)) for ball in balls]
+    inside = [i for i, distance in enumerate(distances) if not distance > radius]
+    if len(inside) != 1 or not distances[inside[0]] < radius:
+        raise ValueError("the disc does not isolate one root of the field's polynomial")
+    domain = exact_domain(polynomial, inside[0])
+    if domain is None:
+        raise ValueError("the field is not closed under complex conjugation")
+    return domain, conjugate
+
+
+class _Reader:
+    def __init__(self, scenario: Any, field: Any, words: Any) -> None:
+        outcomes, names = _fields(scenario, "scenario", "outcomes", "names")
+        rows = [
+            [_index(d, "a number of outcomes", 10**6, 2) for d in _list(row, "outcomes")]
+            for row in _list(outcomes, "outcomes")
+        ]
+        self.scenario = Scenario.read(rows)
+        names = _list(names, "names", len(self.scenario.settings))
+        if not all(
+            isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,99}", name) for name in names
+        ):
+            raise ValueError("a name must be a letter followed by letters, digits or underscores")
+        self.names = BellAlgebra(self.scenario, base_ring=QQ, names=names).variable_names()
+        self.own, conjugate = _field(field)
+        self.domain = join(self.own, cyclotomic(self.scenario.order))
+        generator = (
+            self.own.field.gen() if self.own.degree > 1 else -_rational(field["polynomial"][0])
+        )
+        if self.number(conjugate) != self.domain.convert(self.own.conj(generator), self.own):
+            raise ValueError("the field's `conjugate` is not the conjugate of its generator")
+        check_size(
+            "table_entries",
+            len(_list(words, "words")) * self.scenario.parties // 50,
+            "the size of the list of words",
+        )
+        self.words = [self._word(letters) for letters in words]
+        self.work = 0
+
+    def _word(self, letters: Any) -> Word:
+        word, outcomes, last = list(self.scenario.identity), self.scenario.outcomes, (0, -1)
+        _index(
+            len(_list(letters, "a word")),
+            "the length of a word",
+            LONGEST_WORD + self.scenario.parties,
+        )
+        for letter in letters:
+            party, setting, power = _list(letter, "a letter", 3)
+            _index(party, "a letter's party", len(outcomes), last[0])
+            _index(setting, "a letter's setting", len(outcomes[party]))
+            if (party, setting) == last:
+                raise ValueError("a word is not reduced")
+            word[party] += (
+                (setting, _index(power, "a letter's power", outcomes[party][setting], 1)),
+            )
+            last = party, setting
+        return tuple(word)
+
+    def spend(self, products: int) -> None:
+        self.work += products * self.domain.degree
+        check_size("proof_work", self.work, "the number of products needed to verify the file")
+
+    def number(self, value: Any) -> Any:
+        coordinates = value if isinstance(value, list) else [value]
+        padding = self.own.degree - _index(
+            len(coordinates), "the length of a number", self.own.degree + 1, 1
+        )
+        return self.domain.convert(
+            self.own.from_coordinates([*map(_rational, coordinates), *[0] * padding]), self.own
+        )
+
+    def word(self, value: Any) -> Word:
+        return self.words[_index(value, "a word's number", len(self.words))]
+
+    def polynomial(self, value: Any) -> Terms:
+        pairs = (_list(term, "a term", 2) for term in _list(value, "a polynomial"))
+        terms = _distinct(((self.word(word), self.number(c)) for word, c in pairs), "a polynomial")
+        return {word: c for word, c in terms.items() if c}
+
+    def squares(self, value: Any) -> list[Square]:
+        pairs = [
+            _fields(square, "a square", "weight", "polynomial")
+            for square in _list(value, "squares")
+        ]
+        self.spend(sum(len(_list(p, "a polynomial")) ** 2 for _, p in pairs))
+        check_size(
+            "words", max((len(p) for _, p in pairs), default=0), "the number of terms in a square"
+        )
+        return [(self.number(weight), self.polynomial(p)) for weight, p in pairs]
+
+    def numbers(self, value: Any, what: str, length: int | None = None) -> list[Any]:
+        return [self.number(x) for x in _list(value, what, length)]
+
+    def realization(self, value: Any) -> Model:
+        lengths, amplitudes, observables = _fields(
+            value, "realization", "metrics", "state", "observables"
+        )
+        parties = self.scenario.parties
+        metrics = [
+            array_of(self.numbers(m, "a metric") or [self.domain.zero])
+            for m in _list(lengths, "metrics", parties)
+        ]
+        generators = []
+        for party, metric, orders in zip(
+            _list(observables, "observables", parties), metrics, self.scenario.outcomes
+        ):
+            size = len(metric)
+            self.spend(100 * sum(orders) * size**3)
+            matrices = (
+                _list(y, "an observable", size)
+                for y in _list(party, "a party's observables", len(orders))
+            )
+            generators.append(
+                [
+                    array_of([x for row in y for x in self.numbers(row, "a row", size)], size, size)
+                    for y in matrices
+                ]
+            )
+        pairs = (_list(pair, "an amplitude", 2) for pair in _list(amplitudes, "the state"))
+        state = _distinct(
+            (
+                (
+                    tuple(
+                        _index(i, "a basis index", len(m))
+                        for i, m in zip(_list(index, "an index", parties), metrics)
+                    ),
+                    self.number(x),
+                )
+                for index, x in pairs
+            ),
+            "the state",
+        )
+        return least_model(self.scenario, self.domain, state, generators, metrics)
+
+    def witness(self, value: Any, proof: Proof) -> Witness:
+        conjugation, squares, steps, basis = _fields(
+            value, "self_test", "up_to_conjugation", "squares", "steps", "basis"
+        )
+        if not isinstance(conjugation, bool):
+            raise ValueError("up_to_conjugation must be true or false")
+        if squares is not None:
+            proof = replace(proof, squares=self.squares(squares))
+        read = []
+        for known, step in enumerate(_list(steps, "steps"), len(proof.squares)):
+            terms = (_list(term, "a term of a step", 3) for term in _list(step, "a step"))
+            read.append(
+                _distinct(
+                    (
+                        ((self.word(w), _index(i, "an earlier element", known)), self.number(c))
+                        for c, w, i in terms
+                    ),
+                    "a step",
+                )
+            )
+        words = list(
+            _distinct(((self.word(w), None) for w in _list(basis, "the basis")), "the basis")
+        )
+        return Witness(proof, read, words, conjugation)
+
+
+def _read(data: bytes) -> tuple[Proof, Witness | None]:
+    try:
+        document = json.loads(data, object_pairs_hook=_distinct, parse_int=_json_integer)
+    except RecursionError:
+        raise ValueError("its JSON is nested too deeply") from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"it is not valid JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"it is not a {FORMAT}")
+    version = _index(document.get("version"), "the version", 10**9, 1)
+    if version > VERSION:
+        raise ValueError(
+            f"it has format version {version}, newer than version {VERSION}; upgrade sage_bellsos"
+        )
+    keys = (
+        "scenario",
+        "field",
+        "words",
+        "expression",
+        "bound",
+        "squares",
+        "realization",
+        "self_test",
+    )
+    *_, scenario, field, words, expression, bound, squares, r, test = _fields(
+        document, "the file", "format", "version", *keys
+    )
+    reader = _Reader(scenario, field, words)
+    parts = reader.polynomial(expression), reader.number(bound), reader.squares(squares)
+    model = None if r is None else reader.realization(r)
+    proof = Proof(reader.scenario, reader.names, reader.domain, *parts, model)
+    witness = None if test is None else reader.witness(test, proof)
+    if not proof.is_verified:
+        raise ValueError("its proof does not verify")
+    if witness is not None and not witness.verify():
+        raise ValueError("its self-test does not verify")
+    return proof, witness
+
+
+def read_certificate(path: FilePath) -> tuple[Proof, Witness | None]:
+    data = read_file(path)
+    try:
+        return _read(data)
+    except TooLarge:
+        raise
+    except ValueError as error:
+        raise ValueError(f"cannot load {path}: {error}") from None

@@ -1,0 +1,146 @@
+"""Writing certificates in version 1 of the JSON format, which the manual describes."""
+
+from __future__ import annotations
+
+import json
+from itertools import combinations
+from typing import Any
+
+from sage.rings.rational_field import QQ
+
+from ..algebra.scenario import Word
+from ..algebra.terms import Terms
+from ..exact.number_domain import NumberDomain
+from ..exact.roots import enclose, precisions, roots
+from ..exact.scalar import common_domain
+from ..kernel.proof import Proof
+from ..kernel.witness import Witness
+from ..quantum.model import Model
+
+FORMAT, VERSION = "sage_bellsos certificate", 1
+
+
+def one_field(proof: Proof, witness: Witness | None, purpose: str) -> NumberDomain:
+    """Return a number field for the certificate, its realization and its self-test."""
+    proof.require_numbers(purpose)
+    parts = proof, proof.model, witness and witness.proof
+    domain = common_domain(part.domain for part in parts if part is not None)
+    if not isinstance(domain, NumberDomain):
+        raise ValueError(
+            f"the certificate has transcendental numbers; it must be algebraic {purpose}"
+        )
+    return domain
+
+
+def isolating_disc(domain: NumberDomain) -> tuple[Any, Any, Any]:
+    """
+    Return the real part, imaginary part and radius of a disc far smaller than the roots' gaps.
+    """
+    for bits in precisions():
+        balls = [enclose(root)(bits) for root in roots(domain.polynomial)]
+        gap = min(
+            [
+                QQ.one(),
+                *((a - b).below_abs().lower().exact_rational() for a, b in combinations(balls, 2)),
+            ]
+        )
+        if gap > 0:
+            digits = max(6, (64 * domain.degree / gap).ceil().ndigits())
+            centre = enclose(domain.root)(bits + 4 * digits + 64).mid() * 10 ** (digits + 3)
+            return (
+                centre.real().round() / QQ(10) ** (digits + 3),
+                centre.imag().round() / QQ(10) ** (digits + 3),
+                QQ(10) ** -digits,
+            )
+    raise ArithmeticError
+
+
+class _Writer:
+    def __init__(self, proof: Proof, witness: Witness | None) -> None:
+        self.proof, self.witness = proof, witness
+        self.domain = one_field(proof, witness, "before it is saved")
+        self.words: dict[Word, int] = {}
+
+    def number(self, x: Any, source: Any) -> Any:
+        coordinates = [str(c) for c in self.domain.coordinates(self.domain.convert(x, source))]
+        while len(coordinates) > 1 and coordinates[-1] == "0":
+            coordinates.pop()
+        return coordinates if len(coordinates) > 1 else coordinates[0]
+
+    def word(self, word: Word) -> int:
+        return self.words.setdefault(word, len(self.words))
+
+    def polynomial(self, terms: Terms, source: Any) -> list[Any]:
+        return [[self.word(word), self.number(c, source)] for word, c in terms.items()]
+
+    def squares(self, proof: Proof) -> list[Any]:
+        source = proof.domain
+        return [
+            {"weight": self.number(w, source), "polynomial": self.polynomial(p, source)}
+            for w, p in proof.squares
+        ]
+
+    def field(self) -> dict[str, Any]:
+        domain = self.domain
+        return {
+            "polynomial": [str(c) for c in domain.polynomial],
+            "root": dict(zip(("real", "imaginary", "radius"), map(str, isolating_disc(domain)))),
+            "conjugate": self.number(domain.conj(domain.field.gen()), domain),
+        }
+
+    def realization(self, r: Model) -> dict[str, Any]:
+        def numbers(row: Any) -> list[Any]:
+            return [self.number(x, r.domain) for x in row]
+
+        return {
+            "metrics": [numbers(metric) for metric in r.metrics],
+            "state": [
+                [[int(i) for i in index], self.number(x, r.domain)] for index, x in r.state.items()
+            ],
+            "observables": [[[numbers(row) for row in y] for y in party] for party in r.generators],
+        }
+
+    def self_test(self, witness: Witness) -> dict[str, Any]:
+        proof = witness.proof
+        return {
+            "up_to_conjugation": bool(witness.conjugation),
+            "squares": None if proof is self.proof else self.squares(proof),
+            "steps": [
+                [[self.number(c, proof.domain), self.word(w), int(i)] for (w, i), c in step.items()]
+                for step in witness.steps
+            ],
+            "basis": [self.word(word) for word in witness.basis],
+        }
+
+    def document(self) -> dict[str, Any]:
+        proof, scenario = self.proof, self.proof.scenario
+        body = {
+            "expression": self.polynomial(proof.expression, proof.domain),
+            "bound": self.number(proof.bound, proof.domain),
+            "squares": self.squares(proof),
+            "realization": proof.model and self.realization(proof.model),
+            "self_test": self.witness and self.self_test(self.witness),
+        }
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "scenario": {"outcomes": scenario.outcomes, "names": proof.names},
+            "field": self.field(),
+            "words": [
+                [list(map(int, letter)) for letter in scenario.spell(word)] for word in self.words
+            ],
+            **body,
+        }
+
+
+def to_text(proof: Proof, witness: Witness | None) -> str:
+    document = _Writer(proof, witness).document()
+    if not proof.is_verified:
+        raise ValueError(
+            "the certificate does not verify, so it could not be loaded again; nothing was written"
+        )
+    lines = (
+        f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
+        for key, value in document.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"

@@ -1,0 +1,1 @@
+"""Cones of Gram matrices: their faces, and exact points in them."""

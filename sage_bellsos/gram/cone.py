@@ -1,0 +1,130 @@
+"""
+The cone of Gram matrices over a space of nullifiers.
+
+A matrix ``Z = sum of n n^dagger`` over the words stands for ``sum of N^dagger N``.
+The space is held exactly, in echelon form; the optimisation over it is numerical.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..algebra.tables import roots_of_unity
+from ..algebra.terms import Terms
+from ..exact.linalg import Vector, approximate, dense, zeros
+from ..exact.number_domain import NumberDomain, cyclotomic, join
+from ..exact.scalar import Scalar, unify_least
+from ..sdp.program import DenseBlock, Program
+from ..sdp.reduction import Reduction
+from ..sdp.solving import solve
+from ..size_limits import check_size
+from .nullifiers import NullifierSpace
+
+MARGIN = 2e-9  # a least eigenvalue above this, at trace 1, counts as inside the cone
+
+
+class Centre(NamedTuple):
+    """The Gram matrix with the largest least eigenvalue, and the moments that limit it."""
+
+    margin: float
+    gram: Any = None
+    x: Any = None
+
+
+class GramCone:
+    """``nullifiers`` maps each free word's number to the nullifier with that word and no other."""
+
+    def __init__(
+        self, reduction: Reduction, domain: Any, nullifiers: dict[int, Vector], needed: Any
+    ) -> None:
+        entries = [Scalar(domain, c) for row in nullifiers.values() for c in row.values()]
+        self.needed = needed  # the field that the expression and the relabellings need
+        self.domain, values = unify_least(entries, [needed])
+        stream = iter(values)
+        self.nullifiers = {free: {i: next(stream) for i in row} for free, row in nullifiers.items()}
+        self.free, self.moments = list(nullifiers), reduction.moments
+        self.imaginary = self.domain.zero if self.domain.is_real else self.domain.imaginary
+        self.reduction = reduction.with_imaginary_unit(self.domain.approx(self.imaginary) or 1j)
+        size = reduction.count * len(self.free) ** 2
+        check_size("gram_entries", size, "the number of moments times the number of Gram entries")
+
+    @classmethod
+    def of_space(cls, space: NullifierSpace, needed: NumberDomain | None = None) -> GramCone:
+        needed = needed or cyclotomic(space.reduction.order)
+        if not space.reduction.is_real and needed.is_real:
+            needed = join(needed, cyclotomic(4))
+        return cls(space.reduction, space.domain, space.vectors, needed)
+
+    @cached_property
+    def exact_basis(self) -> Any:
+        """The nullifiers as the columns of an array."""
+        return dense(self.domain, list(self.nullifiers.values()), self.reduction.size).T
+
+    @cached_property
+    def basis(self) -> Any:
+        return approximate(self.domain, self.exact_basis)
+
+    @cached_property
+    def frame(self) -> Any:
+        return self.reduction.frame(self.basis)
+
+    @cached_property
+    def blocks(self) -> list[Any]:
+        return self.reduction.blocks(self.basis, distinct=False)
+
+    @cached_property
+    def compressed(self) -> DenseBlock:
+        """Each variable's moment matrix on the orthonormal :attr:`frame`."""
+        return DenseBlock.compress(self.reduction.entries, self.frame, self.reduction.is_real)
+
+    @cached_property
+    def variable_terms(self) -> list[tuple[int, int, Any]]:
+        """The exact entries ``(moment, variable, value)`` of the reduction's basis."""
+        orbits = self.reduction.orbits
+        values = orbits.values(roots_of_unity(self.domain, orbits.order), self.imaginary)
+        return list(zip(orbits.basis[0].tolist(), orbits.basis[1].tolist(), values))
+
+    def exact_functional(self, coefficients: Vector) -> Any:
+        """Return the expectation of a polynomial, given by moment number, as an exact row."""
+        row = zeros(self.domain, self.reduction.count)
+        for moment, variable, value in self.variable_terms:
+            if moment in coefficients:
+                row[variable] += coefficients[moment] * value
+        return row
+
+    def numbered(self, domain: Any, terms: Terms) -> Vector:
+        return {
+            self.moments.number[word]: self.domain.convert(c, domain) for word, c in terms.items()
+        }
+
+    def functional_of(self, gram: Any) -> Any:
+        return self.reduction.functional(self.moments.collect(gram))
+
+    def centre(self, polynomial: Any, loose: Sequence[int] = ()) -> Centre:
+        """
+        Maximise the least eigenvalue among Gram matrices of a polynomial with constant term 1.
+
+        ``polynomial`` is its numerical functional; the variables ``loose`` may take any value.
+        """
+        if not self.free:
+            return Centre(-np.inf)
+        trace = self.functional_of(self.frame @ self.frame.conj().T)
+        pinned = np.zeros((len(loose), len(trace)))
+        pinned[np.arange(len(loose)), list(loose)] = 1
+        size = len(self.free)
+        program = Program(
+            -polynomial,
+            self.blocks,
+            np.vstack([trace / size, pinned]),
+            np.eye(1, 1 + len(loose))[0],
+        )
+        solution = solve(program, "SCHUR", 1e-11)
+        if solution.error > 1e-5:
+            return Centre(-np.inf)
+        margin = -solution.value / size
+        gram = self.reduction.gram(self.blocks, solution.duals)
+        return Centre(margin, gram + margin * self.frame @ self.frame.conj().T, solution.x)

@@ -1,0 +1,65 @@
+"""
+The formal nullifiers of a realization: the kernel of ``p -> p psi`` on the words of a level.
+
+A symmetry of the expression turns one maximiser into another, and every square must annihilate
+them all. So the equations are closed under the group before the kernel is taken.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ..algebra.tables import roots_of_unity
+from ..exact.linalg import Span, Vector, relations
+from ..exact.number_domain import NumberDomain, cyclotomic
+from ..exact.scalar import Scalar, unify_least
+from ..quantum.model import Model
+from ..sdp.reduction import Reduction
+
+
+class NullifierSpace(NamedTuple):
+    """``vectors`` maps each free word's number to the nullifier with that word and no other."""
+
+    reduction: Reduction
+    domain: NumberDomain
+    vectors: dict[int, Vector]
+
+
+def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
+    domain = model.domain
+    rows: dict[Any, Vector] = {}
+    for i, word in enumerate(reduction.moments.words):
+        for index, x in model.image(word).items():
+            rows.setdefault(index, {})[i] = x
+    domain, basis = _least_echelon(domain, list(rows.values()), reduction.size, reduction.order)
+    omega, span, kept = roots_of_unity(domain, reduction.order), Span(domain), []
+    while basis:
+        row = basis.pop(0)
+        if span.add(None, row) is None:
+            kept.append(row)
+            for g in reduction.actions:
+                change = domain.conj if g.conjugates else lambda x: x
+                basis.append(
+                    {int(g.target[i]): change(x) * omega[-g.phase[i]] for i, x in row.items()}
+                )
+    return NullifierSpace(reduction, domain, _kernel(domain, kept, reduction.size))
+
+
+def _kernel(domain: Any, rows: list[Vector], size: int) -> dict[int, Vector]:
+    columns = ((i, {k: row[i] for k, row in enumerate(rows) if i in row}) for i in range(size))
+    return relations(domain, columns)
+
+
+def _least_echelon(
+    domain: Any, rows: list[Vector], size: int, order: int
+) -> tuple[Any, list[Vector]]:
+    """Return the reduced echelon form, whose field is often far smaller than that of the rows."""
+    kernel = _kernel(domain, rows, size)
+    echelon = {i: {i: domain.one} for i in range(size) if i not in kernel}
+    for free, relation in kernel.items():
+        for i in relation.keys() - {free}:
+            echelon[i][free] = -relation[i]
+    entries = (Scalar(domain, x) for row in echelon.values() for x in row.values())
+    small, values = unify_least(entries, [cyclotomic(order)])
+    stream = iter(values)
+    return small, [{i: next(stream) for i in row} for row in echelon.values()]

@@ -1,0 +1,1 @@
+"""Proofs as plain immutable data, and their verification. No solver is imported."""

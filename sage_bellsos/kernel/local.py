@@ -1,0 +1,79 @@
+"""
+The exact maximum over local deterministic strategies.
+
+Strategies are enumerated on integers near a multiple of the coefficients, with a proved error.
+All those within that error of the best are then compared exactly.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from math import lcm
+from typing import Any
+
+import numpy as np
+
+from ..algebra.scenario import Scenario, local_degree
+from ..algebra.tables import coefficient_tensor
+from ..algebra.terms import Terms, converted
+from ..exact.domain import Domain
+from ..exact.linalg import array_of, entrywise
+from ..exact.number_domain import cyclotomic
+from ..exact.roots import precisions
+from ..exact.scalar import Scalar, common_domain
+from ..sage_types import Exact
+from .strategies import Enumeration, Strategy
+
+
+def projector_tensor(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[Domain, Exact]:
+    """Return the Collins-Gisin coefficients, which are real, in their least domain."""
+    if any(local_degree(word) > 1 for word in terms):
+        raise ValueError(
+            "the expression multiplies two settings of one party, so it has no local bound"
+        )
+    wide = common_domain([domain, cyclotomic(scenario.order)])
+    tensor = coefficient_tensor(scenario, wide, converted(terms, domain, wide), "collins-gisin")
+    domain, values = wide.shrink(list(tensor.flat))
+    return domain, array_of(values, *tensor.shape)
+
+
+def _integer_image(domain: Any, tensor: Any) -> tuple[Any, int]:
+    """Return integers near a positive multiple of the tensor, and a bound on the sum of errors."""
+    distinct = [x for x in dict.fromkeys(tensor.flat) if x]
+    if not distinct:
+        return np.zeros(tensor.shape), 0
+    unit = distinct[0] * domain.sign(distinct[0])
+    ratios = {x: domain.rational(x / unit) for x in distinct}
+    if all(r is not None for r in ratios.values()):
+        scale = lcm(*(r.denominator() for r in ratios.values()))
+        integers = {x: int(r * scale) for x, r in ratios.items()}
+        if sum(abs(integers[x]) for x in tensor.flat if x) < 2**53:
+            return entrywise(lambda x: integers.get(x, 0), tensor).astype(float), 0
+    count = int(tensor.astype(bool).sum())
+    for bits in precisions():
+        balls = {x: domain.ball(x, bits).real() for x in distinct}
+        scale = (
+            2**51
+            / (count * max(ball.above_abs().mid() for ball in balls.values())).exact_rational()
+        )
+        integers = {x: int((ball * scale).mid().round()) for x, ball in balls.items()}
+        if all(abs(balls[x] * scale - n) < 1 for x, n in integers.items()):
+            break
+    return entrywise(lambda x: integers.get(x, 0), tensor).astype(float), count
+
+
+def local_maximum(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[Scalar, Strategy]:
+    """Return the local bound of a Hermitian expression, and a strategy that attains it."""
+    enumeration = Enumeration(scenario)
+    domain, tensor = projector_tensor(scenario, domain, terms)
+    constant, tensor.flat[0] = tensor.flat[0], domain.zero
+    integers, error = _integer_image(domain, tensor)
+    order = partial(Scalar, domain)  # scalars compare exactly
+    ((top, strategy),) = enumeration.best(integers, 1)
+    best = enumeration.respond(tensor, dict(enumerate(strategy)), order)
+    # Each integer value is within `error` of the true one, so no other strategy can win.
+    for values, decode in enumeration.batches(integers) if error else ():
+        for place in np.flatnonzero(values >= top - 2 * error):
+            rival = enumeration.respond(tensor, decode(place), order)
+            best = max(best, rival, key=lambda pair: order(pair[0]))
+    return Scalar(domain, constant + best[0]), best[1]

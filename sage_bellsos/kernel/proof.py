@@ -1,0 +1,147 @@
+"""
+The one kind of proof in this package: ``bound - expression = sum of w N^dagger N``, ``w > 0``.
+
+The right side is positive in every representation of the algebra, so no state exceeds the
+bound. Verification expands the squares in normal form and compares coefficients exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+
+from sage.structure.element import parent
+
+from ..algebra.scenario import Scenario
+from ..algebra.terms import Square, Terms, adjoint, expand_squares
+from ..errors import CertificateNotFound
+from ..exact.domain import Domain
+from ..exact.linalg import combination
+from ..exact.scalar import Scalar
+from ..pickles import Reduced, reduced, restores
+from ..quantum.model import Model
+from ..sage_types import Element
+from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
+from .local import local_maximum
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """All numbers lie in ``domain``. A ``model`` claims to attain the bound."""
+
+    scenario: Scenario
+    names: tuple[str, ...]
+    domain: Domain
+    expression: Terms
+    bound: Element
+    squares: Sequence[Square]
+    model: Model | None = None
+    assumptions: Sequence[Condition] = ()
+
+    def __post_init__(self) -> None:
+        squares = tuple((w, MappingProxyType(dict(terms))) for w, terms in self.squares)
+        object.__setattr__(self, "squares", squares)
+        object.__setattr__(self, "expression", MappingProxyType(dict(self.expression)))
+        object.__setattr__(self, "assumptions", tuple(self.assumptions))
+        if any(parent(c) is not self.domain.field for c in self._numbers()):
+            raise TypeError(f"every number of the certificate must lie in {self.domain.field}")
+        if self.model is not None and self.model.scenario != self.scenario:
+            raise ValueError(
+                f"the scenarios differ: one has {self.scenario}, the other {self.model.scenario}"
+            )
+
+    def __reduce__(self) -> Reduced:
+        squares = [(w, dict(terms)) for w, terms in self.squares]
+        claim = self.scenario, self.names, self.domain, dict(self.expression), self.bound
+        return reduced("proof", *claim, squares, self.model, self.assumptions)
+
+    def _numbers(self) -> Iterable[Element]:
+        yield from (self.bound, *self.expression.values())
+        yield from (c for w, terms in self.squares for c in (w, *terms.values()))
+
+    def scalar(self, x: Element) -> Scalar:
+        return Scalar(self.domain, x)
+
+    def verify(self) -> bool:
+        scenario, domain = self.scenario, self.domain
+        difference = combination(
+            [(self.bound, {scenario.identity: domain.one}), (-1, self.expression)]
+        )
+        weights = (self.scalar(weight) for weight, _ in self.squares)
+        return (
+            all(w.is_real() and (bool(w.symbols()) or w.sign() > 0) for w in weights)
+            and adjoint(scenario, domain, self.expression) == self.expression
+            and expand_squares(scenario, domain, self.squares) == difference
+            and (self.model is None or self.is_attained_by(self.model))
+            and is_satisfiable(self.conditions)
+        )
+
+    @cached_property
+    def is_verified(self) -> bool:
+        return self.verify()
+
+    def checked(self) -> Proof:
+        """Return this proof, which a search has just made, if it verifies."""
+        if not self.is_verified:
+            raise CertificateNotFound("the rounded sum of squares failed its exact verification")
+        return self
+
+    def is_attained_by(self, model: Model) -> bool:
+        bound = self.scalar(self.bound)
+        return model.is_valid() and model.expectation(self.domain, self.expression) == bound
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """Where the weights are positive, and every number is defined."""
+        scalars, conditions = [], [*self.assumptions]
+        if self.domain.symbols:
+            scalars += map(self.scalar, self._numbers())
+            conditions += [Condition(self.scalar(weight), True) for weight, _ in self.squares]
+        if self.model is not None and self.model.domain.symbols:
+            scalars += self.model.scalars()
+            conditions.append(Condition(Scalar(self.model.domain, self.model.squared_norm), False))
+        return tidy([*denominators(scalars), *conditions])
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        return sorted({*self.domain.symbols, *(self.model.domain.symbols if self.model else ())})
+
+    def require_numbers(self, purpose: str) -> None:
+        if self.symbols:
+            raise ValueError(
+                f"the certificate depends on {', '.join(self.symbols)}; "
+                f"specialise it with subs() {purpose}"
+            )
+
+    @cached_property
+    def local_bound(self) -> Scalar:
+        self.require_numbers("to get its local bound")
+        return local_maximum(self.scenario, self.domain, self.expression)[0]
+
+    def visibility(self) -> Scalar:
+        noise = self.scalar(self.expression.get(self.scenario.identity, self.domain.zero))
+        if self.scalar(self.bound) == noise:
+            raise ValueError("a constant expression has no visibility")
+        return (self.local_bound - noise) / (self.scalar(self.bound) - noise)
+
+    def in_scalars(self, number: Element, terms: Terms) -> tuple[Scalar, Terms]:
+        return self.scalar(number), {word: self.scalar(c) for word, c in terms.items()}
+
+    def claim(self) -> tuple[object, ...]:
+        """Return what is stated, in a form that compares across domains."""
+        return self.scenario, self.model, self.in_scalars(self.bound, self.expression)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Proof) or len(self.squares) != len(other.squares):
+            return False
+        return self.claim() == other.claim() and all(
+            self.in_scalars(*a) == other.in_scalars(*b) for a, b in zip(self.squares, other.squares)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.scenario, len(self.squares)))
+
+
+restores("proof")(Proof)

@@ -1,0 +1,1 @@
+"""Certified bounds, exact maxima, and the refinement of numerical realizations."""

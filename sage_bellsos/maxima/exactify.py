@@ -1,0 +1,180 @@
+"""From a numerical maximiser to an exact realization."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+from sage.rings.rational_field import QQ
+
+from ..algebra.scenario import Scenario
+from ..algebra.tables import roots_of_unity
+from ..algebra.terms import Terms
+from ..errors import CertificateNotFound, TooLarge
+from ..exact.linalg import approximate, array_of, boxed, entrywise, identity, relations, rows_of
+from ..exact.number_domain import cyclotomic
+from ..exact.recognition import Recogniser, precise
+from ..exact.scalar import Scalar, common_domain, unify
+from ..progress import Progress
+from ..quantum.inputs import in_domain
+from ..quantum.model import Model, least_model
+from ..quantum.numerical import Basis, NumericalRealization, normalised, projector
+from ..size_limits import limits
+from .refinement import Refinement, irreducible_part
+
+PRECISIONS = (160, 400, 1000, 2400, 5000)
+ORTHONORMAL_DEGREE = 16  # past this, the square roots of an orthonormal basis are not taken
+
+
+def _anchor(projectors: list[Any]) -> Any:
+    """Return a vector that the measurements single out, up to a factor."""
+    ranks = [round(complex(np.trace(p)).real) for p in projectors]
+    if 1 in ranks:
+        power = projectors[ranks.index(1)]
+    else:
+        first = projectors[ranks.index(min(filter(None, ranks)))]
+        power = first @ sum(p * (k * k + 1) for k, p in enumerate(projectors)) @ first
+        for _ in range(40):
+            power = power @ power
+            power = power / np.trace(power)
+    return normalised(power[:, np.argmax(abs(power.diagonal().astype(complex)))])
+
+
+def _canonical_party(bases: Sequence[Basis], orders: Sequence[int]) -> tuple[Any, list[list[Any]]]:
+    """
+    Return the metric and the projectors in a basis built from the measurements alone.
+
+    The vectors are orthogonal but not normalised, so every entry is a ratio of traces.
+    """
+    rows = [[projector(basis, a) for a in range(d)] for basis, d in zip(bases, orders)]
+    everything = [p for row in rows for p in row]
+    vectors, size = [_anchor(everything)], len(everything[0])
+    for old in vectors:
+        for candidate in (
+            p @ (q @ old) for q in everything for p in rows[0] if len(vectors) < size
+        ):
+            for v in vectors:
+                candidate = candidate - v * ((v.conj() @ candidate) / (v.conj() @ v))
+            if abs(complex((candidate.conj() @ candidate) / (old.conj() @ old))) > 1e-7:
+                vectors.append(candidate)
+    basis = np.array(vectors).T
+    metric = (basis.conj() * basis).sum(axis=0)
+    return metric, [[basis.conj().T @ p @ basis / metric[:, None] for p in row] for row in rows]
+
+
+def _recognised(scenario: Scenario, bases: Any, recognise: Recogniser) -> Model | None:
+    """Return the measurements, with a dummy state."""
+    metrics, projectors = zip(*map(_canonical_party, bases, scenario.outcomes))
+    arrays, exact = [*metrics, *(p for party in projectors for row in party for p in row)], []
+    for array in arrays:
+        scalars = []
+        for x in array.flat:
+            scalars.append(recognise(x))
+            if scalars[-1] is None:
+                return None
+        exact.append(array_of(scalars, *array.shape))
+    domain = common_domain([recognise.domain, cyclotomic(scenario.order)])
+    stream = (in_domain(domain, array) for array in exact)
+    metrics = [next(stream) for _ in metrics]
+    generators = [
+        [sum(next(stream) * boxed(omega) for omega in roots_of_unity(domain, d)) for d in row]
+        for row in scenario.outcomes
+    ]
+    return least_model(scenario, domain, {(0,) * scenario.parties: domain.one}, generators, metrics)
+
+
+def eigenstates(model: Model, domain: Any, terms: Terms, value: Scalar) -> list[Model]:
+    """Return the same measurements with each vector of a basis of an eigenspace as the state."""
+    r = model.in_domain(common_domain([model.domain, domain, value.domain]))
+    both, operator = r.operator(domain, terms)
+    shifted = operator - identity(both, len(operator)) * boxed(
+        both.convert(value.value, value.domain)
+    )
+    kernel = relations(both, zip(np.ndindex(*r.dimensions), rows_of(shifted.T)))
+    return [
+        least_model(r.scenario, both, dict(sorted(v.items())), r.generators, r.metrics)
+        for v in kernel.values()
+    ]
+
+
+def orthonormal(model: Model) -> Model:
+    """Normalise the bases if the field stays small."""
+    r, half = model, QQ((1, 2))
+    try:
+        with limits(field_degree=ORTHONORMAL_DEGREE):
+            roots = [Scalar(r.domain, x).power(half) for metric in r.metrics for x in metric]
+            domain, values = unify(roots, [r.domain])
+    except TooLarge:
+        return r
+    if domain.degree > max(ORTHONORMAL_DEGREE, r.domain.degree):
+        return r
+    r, stream = r.in_domain(domain), iter(values)
+    lengths = [entrywise(lambda _: next(stream), metric) for metric in r.metrics]
+    state = {index: x * prod(s[i] for s, i in zip(lengths, index)) for index, x in r.state.items()}
+    first = next(iter(state.values()))
+    generators = [[y * s[:, None] / s for y in row] for row, s in zip(r.generators, lengths)]
+    state = {index: x / first for index, x in state.items()}
+    return least_model(r.scenario, domain, state, generators, [s / s for s in lengths])
+
+
+def deterministic(scenario: Scenario, strategy: Sequence[Sequence[int]]) -> Model:
+    domain = cyclotomic(scenario.order)
+    generators = [
+        [array_of([domain.root_of_unity(d) ** a], 1, 1) for a, d in zip(outcomes, orders)]
+        for outcomes, orders in zip(strategy, scenario.outcomes)
+    ]
+    metrics = [array_of([domain.one])] * scenario.parties
+    return least_model(scenario, domain, {(0,) * scenario.parties: domain.one}, generators, metrics)
+
+
+def exactify(
+    found: NumericalRealization, coefficients: Sequence[Any], domain: Any, terms: Terms
+) -> Model | None:
+    """
+    Return an exact realization near a numerical maximiser, or ``None``.
+
+    ``coefficients`` is a domain and the Collins-Gisin tensor of the expression ``terms``.
+    """
+    real_domain, exact = coefficients
+    constant, exact = Scalar(real_domain, exact.flat[0]), exact.copy()
+    exact.flat[0] = real_domain.zero
+    largest = exact.flat[np.argmax(abs(approximate(real_domain, exact)))]
+    unit = abs(Scalar(real_domain, largest or real_domain.one))
+    exact = exact / boxed(unit.value)
+    tensor = approximate(real_domain, exact).real
+    refinement = Refinement(found, tensor)
+    refinement.polish()
+    for _ in range(2):  # pinning may land on a reducible point
+        value = refinement.numerical().value()
+        smaller = irreducible_part(refinement.numerical(), tensor)
+        if smaller.dimensions() != refinement.dimensions:
+            refinement = Refinement(smaller, tensor)
+        if (
+            not refinement.polish()
+            or not refinement.isolate()
+            or refinement.numerical().value() < value - 1e-9
+        ):
+            return None
+    points = refinement.precise_points(
+        lambda bits: entrywise(lambda x: precise(real_domain, x, bits), exact), PRECISIONS
+    )
+    with Progress("recognising") as progress:
+        for bits, point, precise_tensor in points:
+            progress.update(f"{bits} bits")
+            try:
+                recognise = Recogniser(real_domain, bits - 24)
+                top = recognise(refinement.value(point, precise_tensor))
+                if top is None and bits == PRECISIONS[-1]:
+                    raise CertificateNotFound(
+                        f"{bits} bits of the maximum show no polynomial of degree up to "
+                        f"{recognise.largest}"
+                    )
+                guess = None if top is None else _recognised(found.scenario, point[1], recognise)
+                if guess is not None and guess.is_valid():
+                    for model in eigenstates(guess, domain, terms, top * unit + constant):
+                        return orthonormal(model)
+            except TooLarge:
+                return None
+    return None

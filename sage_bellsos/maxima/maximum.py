@@ -1,0 +1,258 @@
+"""The exact quantum maximum of an expression."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import cycle, islice
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..algebra.element import BellPolynomial
+from ..algebra.levels import level_words, require_scenario
+from ..algebra.scenario import Scenario, Word
+from ..bounds.local import numerical_terms, real_coefficients
+from ..bounds.magnitude import require_range
+from ..bounds.relaxation import Relaxation
+from ..bounds.seesaw import climb, climbs
+from ..errors import CertificateNotFound, SolverError, TooLarge
+from ..exact.linalg import approximate
+from ..gram.fixed_expression import tight_proof
+from ..kernel.local import local_maximum
+from ..kernel.proof import Proof
+from ..progress import Progress
+from ..proofs.certificate import Certificate, certificate_of
+from ..quantum.model import Model
+from ..quantum.numerical import NumericalRealization
+from ..quantum.realization import Realization, realization_of
+from ..size_limits import check_size, limits
+from .certify import algebraic_terms, from_relaxation
+from .exactify import deterministic, exactify
+
+LADDER = (
+    1,
+    "local 1",
+    2,
+    "2 + local 1",
+    3,
+    "3 + local 1",
+    "local 2",
+    4,
+    "local 3",
+    5,
+    6,
+    "local 4",
+    8,
+)
+STARTS, GUESSES = 40, 4  # see-saw starts at each level; maximisers that may fail to be recognised
+CLOSED = 2e-8  # a gap below this, relative to the coefficients, counts as closed
+
+
+def rising_levels(scenario: Scenario, words: Any) -> list[Any]:
+    """Return the levels within the limit whose moment matrices hold the words, smallest first."""
+    found: dict[frozenset[Word], Any] = {}
+    for level in LADDER:
+        try:
+            with limits(words=limits.search_words):
+                found.setdefault(frozenset(level_words(scenario, level)), level)
+        except TooLarge:
+            continue
+
+    def covers(basis: frozenset[Word]) -> bool:
+        return all(any(scenario.multiply(u, word) in basis for u in basis) for word in words)
+
+    return [found[basis] for basis in sorted(found, key=len) if covers(basis)]
+
+
+def _dimension_choices(scenario: Scenario) -> list[list[int]]:
+    """By Jordan's lemma, two binary settings never need more than a qubit."""
+    least = [max(row) if len(row) > 1 else 1 for row in scenario.outcomes]
+    fixed = [row == (2, 2) or len(row) == 1 for row in scenario.outcomes]
+    choices = [[d if done else d + extra for d, done in zip(least, fixed)] for extra in range(5)]
+    return [c for i, c in enumerate(choices) if not i or c != least and prod(c) <= 64]
+
+
+class MaximiserSearch:
+    """Numerical maximisers from seeded starts, and their exact forms."""
+
+    def __init__(self, S: BellPolynomial) -> None:
+        self.scenario, *self.coefficients = real_coefficients(S)
+        self.exact_terms = algebraic_terms(S)
+        self.tensor = approximate(*self.coefficients).real
+        self.scale = abs(self.tensor.ravel()[1:]).max() or 1.0
+        random, choices = np.random.default_rng(0), _dimension_choices(self.scenario)
+        real, other = (
+            [climbs(self.scenario, self.tensor, c, random, is_real) for c in choices]
+            for is_real in (True, False)
+        )
+        first = [*[real[0]] * (STARTS // 2), *[real[0], other[0]] * (STARTS // 2)]
+        later = cycle([search for pair in zip(real, other) for search in pair])
+        self.stream = (next(search) for searches in (first, later) for search in searches)
+        self.best: NumericalRealization | None = None
+        self.obstacle = ""  # why no maximiser at all can be made exact
+
+    def consider(self, found: NumericalRealization, goal: float = np.inf) -> NumericalRealization:
+        if self.best is None or found.value() > min(self.best.value(), goal - 1e-4 * self.scale):
+            found = climb(
+                self.scenario, self.tensor, found.bases, found.vector, 2000, keep_ranks=False
+            )
+        if self.best is None or found.value() > self.best.value() + 1e-10 * self.scale:
+            self.best = found
+        return found
+
+    def reaching(self, value: float, starts: int) -> Iterator[NumericalRealization]:
+        threshold = value - CLOSED * self.scale
+        if self.best is not None and self.best.value() > threshold:
+            yield self.best
+        with Progress("see-saw") as progress:
+            for found in (self.consider(start, value) for start in islice(self.stream, starts)):
+                progress.update(f"{self.best and self.best.value():.9g} of {value:.9g}")
+                if found.value() > threshold:
+                    yield found
+
+    def exact(self, found: NumericalRealization) -> Model | None:
+        """Return an exact maximiser near a numerical one, or ``None``."""
+        try:
+            return None if self.obstacle else exactify(found, self.coefficients, *self.exact_terms)
+        except CertificateNotFound as error:
+            self.obstacle = str(error)
+            return None
+
+
+class _Attempt:
+    """What is known about the maximum so far."""
+
+    def __init__(self, S: BellPolynomial, hint: Any) -> None:
+        self.S, (self.domain, self.terms) = S, algebraic_terms(S)
+        self.exact: list[Model] = [hint.model] if isinstance(hint, Realization) else []
+        self.search = MaximiserSearch(S) if S.local_degree() <= 1 or not self.exact else None
+        self.guesses = GUESSES
+        self.relaxation: Any = None
+        self.reason = "the gap between them stays open"
+        if isinstance(hint, NumericalRealization) and self.search:
+            self.search.consider(hint)
+        if self.search:
+            self.exact.append(
+                deterministic(S.parent().scenario, local_maximum(*numerical_terms(S))[1])
+            )
+
+    def value_of(self, realization: Model) -> float:
+        return float(realization.expectation(self.domain, self.terms))
+
+    def realization_reaching(self, relaxation: Relaxation) -> Model | None:
+        scale = self.search.scale if self.search else relaxation.scale
+        slack = (
+            CLOSED * scale
+            + 10
+            * relaxation.solution.error
+            * (abs(relaxation.solution.value) + 1)
+            * relaxation.scale
+        )
+        known = max(self.exact, key=self.value_of)
+        if self.value_of(known) > relaxation.value() - slack:
+            return known
+        if self.search is None:
+            return None
+        for found in self.search.reaching(relaxation.value() - slack, STARTS):
+            realization = self.search.exact(found)
+            if (
+                realization is not None
+                and self.value_of(realization) > relaxation.value() - 3 * slack
+            ):
+                self.exact.append(realization)
+                return realization
+            obstacle = self.search.obstacle
+            cause = obstacle or "no maximiser was recognised as algebraic"
+            self.reason = f"they agree numerically, but {cause}"
+            self.guesses = 0 if obstacle else self.guesses - 1
+            if not self.guesses:
+                break
+        return None
+
+    def at_level(self, level: Any) -> Proof | None:
+        relaxation = Relaxation(self.S, level, solver="SCHUR", tolerance=1e-10)
+        try:
+            improved = relaxation.value() + 1e-8 * relaxation.scale
+            if self.relaxation is None or improved < self.relaxation.value():
+                self.relaxation = relaxation
+            realization = self.realization_reaching(relaxation)
+            if realization is not None:
+                return tight_proof(self.S.parent(), self.domain, self.terms, realization, level)
+        except (CertificateNotFound, SolverError, TooLarge) as error:
+            self.reason = f"at level {level!r}, {error}"
+        return None
+
+    def failure(self, levels: list[Any]) -> CertificateNotFound:
+        if self.relaxation is None:
+            return CertificateNotFound(f"no relaxation was solved: {self.reason}")
+        allowance = 1e-6 * max(abs(self.relaxation.value()), self.relaxation.scale / 100)
+        certificate = certificate_of(from_relaxation(self.S, self.relaxation, allowance))
+        options: list[tuple[float, Any]] = [
+            (self.value_of(r), realization_of(r)) for r in self.exact
+        ]
+        options += (
+            [(self.search.best.value(), self.search.best)]
+            if self.search and self.search.best
+            else []
+        )
+        lower, realization = max(reversed(options), key=lambda option: option[0])
+        return CertificateNotFound(
+            f"the maximum is at least {lower:.10g} (numerically) and at most "
+            f"{float(certificate.bound()):.10g} (proved); {self.reason}. Levels tried: "
+            f"{', '.join(map(repr, levels))}. Pass a higher level or a realization, or raise "
+            "limits.search_words. This error's attributes `certificate` and `realization` "
+            "hold both sides",
+            certificate,
+            realization,
+            lower,
+        )
+
+
+def tsirelson_bound(S: BellPolynomial, level: Any = None, realization: Any = None) -> Certificate:
+    r"""
+    Return a tight, verified certificate for the exact quantum maximum of an expression.
+
+    INPUT:
+
+    - ``S`` -- a Hermitian expression of local degree one, with algebraic coefficients
+    - ``level`` -- (default: rising levels of up to ``limits.search_words`` words)
+    - ``realization`` -- (optional) an exact or numerical maximiser, as a hint; with an
+      exact one, ``S`` may have any degree
+
+    If the gap cannot be closed, :class:`CertificateNotFound` carries the best certified
+    upper bound and the best realization.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import inequalities, tsirelson_bound
+        sage: proof = tsirelson_bound(inequalities.cglmp(3))
+        sage: proof.bound(), proof.is_tight(), proof.verify()
+        (1/3*sqrt(33) + 1, True, True)
+    """
+    (domain, terms), scenario = algebraic_terms(S), S.parent().scenario
+    varying = (c for word, c in terms.items() if any(word))
+    require_range(domain, terms.get(scenario.identity, domain.zero), varying)
+    if realization is not None:
+        if not isinstance(realization, (Realization, NumericalRealization)):
+            raise TypeError(
+                f"the hint must be a Realization or a result of seesaw, not {realization!r}"
+            )
+        require_scenario(realization.scenario, S)
+    levels = rising_levels(scenario, terms) if level is None else [level]
+    if not levels:
+        check_size(
+            "search_words",
+            len(level_words(scenario, f"local {S.local_degree()}")),
+            "the least level's size",
+        )
+    attempt = _Attempt(S, realization)
+    with Progress("maximum") as progress:
+        for count, current in enumerate(levels, 1):
+            progress.update(f"level {current}")
+            proof = attempt.at_level(current)
+            if proof is not None:
+                return certificate_of(proof)
+            if not attempt.guesses:
+                raise attempt.failure(levels[:count])
+        raise attempt.failure(levels)

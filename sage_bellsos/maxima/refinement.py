@@ -1,0 +1,220 @@
+"""
+Newton's method on a numerical realization that maximises an expression.
+
+Where the maximisers form a continuum, overlaps of projectors are pinned to simple
+rationals until the point is isolated up to local bases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from sage.rings.complex_mpfr import ComplexField
+from sage.rings.rational_field import QQ
+
+from ..exact.floats import simplest_rational
+from ..exact.linalg import entrywise
+from ..quantum.numerical import (
+    NumericalRealization,
+    bell_operator,
+    effective_operators,
+    normalised,
+    pair_tensor,
+    rotation_gradient,
+    stacked_operators,
+)
+
+STEP, FLAT = 1e-5, 1e-6  # of the finite differences; of a singular value that counts as zero
+Point = tuple[Any, list[list[Any]]]  # a state and the measurements' bases
+
+
+class Refinement:
+    """The equations of a critical point, and a point that nearly solves them."""
+
+    def __init__(self, start: NumericalRealization, tensor: Any) -> None:
+        self.scenario, self.dimensions = start.scenario, start.dimensions()
+        self.tensor, self.point = tensor, (start.vector, start.bases)
+        self.is_real = all(np.isrealobj(u) for row in start.bases for u, _ in row)
+        self.masks = [
+            np.triu(labels[:, None] != labels) for row in start.bases for _, labels in row
+        ]
+        self.count = (len(start.vector) + sum(mask.sum() for mask in self.masks)) * (
+            2 - self.is_real
+        )
+        self.pins: dict[int, Any] = {}
+        self.traces = [
+            (p, indices, part)
+            for size, part in ((2, 1), (3, 1), (3, -1j))[: 3 - self.is_real]
+            for p, orders in enumerate(self.scenario.outcomes)
+            for indices in combinations(range(1, 1 + sum(d - 1 for d in orders)), size)
+        ]
+
+    def operators(self, point: Point) -> list[Any]:
+        return [
+            stacked_operators(row, orders) for row, orders in zip(point[1], self.scenario.outcomes)
+        ]
+
+    def overlaps(self, point: Point, chosen: Any) -> list[Any]:
+        operators = self.operators(point)
+        values = [
+            np.trace(np.linalg.multi_dot([operators[p][i] for i in at])) * part
+            for p, at, part in map(self.traces.__getitem__, chosen)
+        ]
+        return [(x + x.conjugate()) / 2 for x in values]
+
+    def value(self, point: Point, tensor: Any) -> Any:
+        return point[0].conj() @ bell_operator(tensor, self.operators(point)) @ point[0]
+
+    def residual(self, point: Point, tensor: Any, scale: Any = 1) -> Any:
+        """Return, scaled and in floats, the gradient followed by the errors of the pins."""
+        (state, bases), operators = point, self.operators(point)
+        image, pairs = bell_operator(tensor, operators) @ state, pair_tensor(state, self.dimensions)
+        parts, masks = [image - state * (state.conj() @ image)], iter(self.masks)
+        for p, orders in enumerate(self.scenario.outcomes):
+            gradients = rotation_gradient(
+                effective_operators(tensor, operators, pairs, p), operators[p], orders
+            )
+            parts += [(u.conj().T @ k @ u)[next(masks)] for k, (u, _) in zip(gradients, bases[p])]
+        gradient = (np.concatenate(parts) * scale).astype(complex)
+        errors = [
+            complex((x * q.denominator() - q.numerator()) * scale).real / int(q.denominator())
+            for x, q in zip(self.overlaps(point, self.pins), self.pins.values())
+        ]
+        return np.concatenate([gradient.real if self.is_real else gradient.view(float), errors])
+
+    def moved(self, point: Point, change: Any, lift: Any = None) -> Point:
+        change = change if self.is_real else change.view(complex)
+        change = change if lift is None else entrywise(lift, change)
+        start, masks = len(point[0]), iter(self.masks)
+        state = point[0] + change[:start]
+        bases: list[list[Any]] = []
+        for row in point[1]:
+            bases.append([])
+            for (u, labels), mask in zip(row, masks):
+                turn = np.zeros(mask.shape, dtype=change.dtype)
+                turn[mask], start = change[start : start + mask.sum()], start + mask.sum()
+                u = u + u @ (turn - turn.conj().T)
+                if lift is None:
+                    u = np.matmul(*np.linalg.svd(u)[::2])
+                else:  # this squares the distance to a unitary matrix
+                    u = (3 * u - u @ u.conj().T @ u) / 2
+                bases[-1].append((u, labels))
+        return normalised(state), bases
+
+    def _derivative(self, function: Any, directions: Any) -> Any:
+        ends = [
+            [function(self.moved(self.point, sign * STEP * v)) for v in directions]
+            for sign in (1, -1)
+        ]
+        return (np.array(ends[0]) - np.array(ends[1])).T / (2 * STEP)
+
+    def jacobian(self) -> Any:
+        return self._derivative(lambda point: self.residual(point, self.tensor), np.eye(self.count))
+
+    def polish(self, steps: int = 40) -> bool:
+        """Solve the equations in floats, and tell whether that worked."""
+        for _ in range(steps):
+            residual = self.residual(self.point, self.tensor)
+            size = np.linalg.norm(residual)
+            if size < 3e-14:
+                break
+            left, values, right = np.linalg.svd(self.jacobian(), full_matrices=False)
+            # Damping keeps the step off the directions that are flat at the solution.
+            damping = size * min(1.0, max(size, 1e-2)) + (FLAT / 100) ** 2
+            change = -right.T @ (values / (values**2 + damping) * (left.T @ residual))
+            self.point = self.moved(
+                self.point, change * min(1, 0.3 / max(abs(change).max(), 1e-300))
+            )
+        return bool(np.linalg.norm(self.residual(self.point, self.tensor)) < 1e-12)
+
+    def isolate(self) -> bool:
+        """Pin overlaps until none can change."""
+        value = self.value(self.point, self.tensor).real
+        while self.traces:
+            _, values, right = np.linalg.svd(self.jacobian())
+            flat = right[values < 1e-3]
+            slopes = self._derivative(
+                lambda point: np.real(self.overlaps(point, range(len(self.traces)))), flat
+            )
+            sizes = np.linalg.norm(slopes, axis=1) if len(flat) else np.zeros(1)
+            if sizes.max() < 1e-2:
+                break
+            chosen, before = int(np.argmax(sizes > sizes.max() / 5)), self.point
+            for target in _simple_values(self.overlaps(before, [chosen])[0].real):
+                self.pins[chosen], self.point = target, before
+                if self.polish(25) and self.value(self.point, self.tensor).real > value - 1e-11:
+                    break
+            else:
+                del self.pins[chosen]
+                self.point = before
+                return values[values < 1e-3].max() > 10 * FLAT  # merely soft, not flat
+        return True
+
+    def numerical(self) -> NumericalRealization:
+        return NumericalRealization(
+            self.scenario, *self.point, float(self.value(self.point, self.tensor).real)
+        )
+
+    def precise_points(self, tensor_at: Any, precisions: Any) -> Iterator[tuple[int, Point, Any]]:
+        """Yield ``(bits, point, tensor)`` at each precision, while the iteration converges."""
+        left, values, right = np.linalg.svd(self.jacobian(), full_matrices=False)
+        kept = values > FLAT
+        inverse, point, reached = right[kept].T / values[kept] @ left[:, kept].T, self.point, 30
+        for bits in precisions:
+            field = ComplexField(bits + 64)
+
+            def lift(z: Any, field: Any = field) -> Any:
+                return field(complex(z) if isinstance(z, (float, complex)) else z)
+
+            tensor = tensor_at(bits + 64)
+            point = (
+                entrywise(lift, point[0]),
+                [[(entrywise(lift, u), at) for u, at in row] for row in point[1]],
+            )
+            point = self.moved(point, np.zeros(self.count), lift)
+            while reached < bits + 8:
+                scale = field(2) ** reached
+                residual = self.residual(point, tensor, scale)
+                change = -inverse @ residual
+                error = max(abs(residual).max(), abs(change).max(), 2.0**-60)
+                if not error < 2.0**-2:
+                    return
+                point = self.moved(point, change, lambda z, scale=scale, lift=lift: lift(z) / scale)
+                reached = min(reached - int(np.log2(error)), bits + 32)
+            yield bits, point, tensor
+
+
+def _simple_values(x: float) -> list[Any]:
+    """Return rationals to try for an overlap, starting with those that give short radicals."""
+    whole = int(x + 1e-9)
+    near = [simplest_rational(float(x), width) for width in (1e-4, 0.1, 0.02, 0.003)]
+    first = [near[0]] if near[0].denominator() <= 6 else []
+    return list(
+        dict.fromkeys([*first, *(whole + QQ(q) for q in ("1/2", "1/4", "3/4")), *near[1:], near[0]])
+    )
+
+
+def irreducible_part(found: NumericalRealization, tensor: Any) -> NumericalRealization:
+    """Restrict each party to one block of its measurements, on which the state has weight."""
+    scenario, random = found.scenario, np.random.default_rng(0)
+    state, bases = found.vector.reshape(found.dimensions()), [list(row) for row in found.bases]
+    for p, orders in enumerate(scenario.outcomes):
+        operators = stacked_operators(bases[p], orders)
+        a, b = np.tensordot(random.normal(size=(2, len(operators))), operators, 1)
+        vectors = np.linalg.eigh(a + b @ a @ b)[1]
+        marginal = np.moveaxis(state, p, 0).reshape(len(vectors), -1)
+        block = vectors[:, [np.argmax(np.linalg.norm(vectors.conj().T @ marginal, axis=1))]]
+        for _ in range(len(vectors)):
+            left, values, _ = np.linalg.svd(np.hstack(operators @ block), full_matrices=False)
+            block = left[:, values > 1e-3]
+        if block.shape[1] < len(vectors):
+            state = np.moveaxis(np.tensordot(block.conj().T, state, (1, p)), 0, p)
+            for x, (u, labels) in enumerate(bases[p]):
+                values, vectors = np.linalg.eigh(block.conj().T @ (u * labels) @ u.conj().T @ block)
+                bases[p][x] = vectors, np.round(values).astype(int)
+    operators = [stacked_operators(row, orders) for row, orders in zip(bases, scenario.outcomes)]
+    values, vectors = np.linalg.eigh(bell_operator(tensor, operators))
+    return NumericalRealization(scenario, vectors[:, -1], bases, float(values[-1]))

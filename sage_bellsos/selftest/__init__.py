@@ -1,0 +1,1 @@
+"""The search for self-tests and for their refutations."""

@@ -1,0 +1,112 @@
+"""Looking for a second maximiser whose moments differ from the target's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from ..algebra.levels import level_words
+from ..algebra.relabelling import Relabelling, word_symmetries
+from ..algebra.scenario import local_degree
+from ..errors import TooLarge
+from ..exact.linalg import boxed
+from ..exact.scalar import Scalar, root_of_unity
+from ..formats.summaries import algebra_of, polynomial_of
+from ..kernel.local import local_maximum
+from ..kernel.proof import Proof
+from ..kernel.witness import Refutation, targets_of
+from ..maxima.exactify import deterministic, eigenstates
+from ..maxima.maximum import STARTS, MaximiserSearch
+from ..quantum.model import Model, least_model
+from ..quantum.realization import terms_of
+from ..quantum.representation import with_conjugate
+
+
+def refutation_by(proof: Proof, other: Model) -> Refutation | None:
+    """Compare the moments of short words."""
+    if not proof.is_attained_by(other):
+        return None
+    targets, scenario = targets_of(proof), other.scenario
+    words = []
+    for level in (1, 2, "local 1", 4, "local 2"):
+        try:
+            words += level_words(scenario, level)
+        except TooLarge:
+            continue
+    for word in dict.fromkeys(words):
+        if Scalar(other.domain, other.moment(word)) != Scalar(
+            targets[0].domain, targets[0].moment(word)
+        ):
+            monomial, mirror = (
+                algebra_of(proof).monomial(w) for w in (word, scenario.conjugate(word))
+            )
+            for p in (monomial, monomial + mirror, (monomial - mirror) * root_of_unity(1, 4)):
+                for observable in (p + p.adjoint(), (p - p.adjoint()) * root_of_unity(1, 4)):
+                    found = Refutation(other, *terms_of(other, observable / 2))
+                    if found.separates(targets):
+                        return found
+    return None
+
+
+def local_maximisers(proof: Proof) -> Iterator[Model]:
+    """If a local strategy attains the bound, yield it and then its neighbours."""
+    scenario = proof.scenario
+    if any(local_degree(word) > 1 for word in proof.expression):
+        return
+    try:
+        value, strategy = local_maximum(scenario, proof.domain, proof.expression)
+    except TooLarge:
+        return
+    if value == proof.scalar(proof.bound):
+        yield deterministic(scenario, strategy)
+        for p, x in scenario.settings:
+            for a in range(scenario.outcomes[p][x]):
+                row = (*strategy[p][:x], a, *strategy[p][x + 1 :])
+                yield deterministic(scenario, (*strategy[:p], row, *strategy[p + 1 :]))
+
+
+def related_realizations(proof: Proof) -> Iterator[Model]:
+    """Yield relabellings of the target, other eigenvectors, and partial conjugations."""
+    r = targets_of(proof)[0]
+    domain, terms = proof.domain, proof.expression
+    for g in word_symmetries(r.scenario, domain, [terms], []):
+        yield relabelled(r, g)
+    variants = [r] + [
+        partly_conjugated(r, p) for p in range(r.scenario.parties) if not r.domain.is_real
+    ]
+    for variant in variants:
+        yield from eigenstates(variant, domain, terms, Scalar(domain, proof.bound))
+
+
+def searched_realizations(proof: Proof, most: int) -> Iterator[Model]:
+    S = polynomial_of(proof, proof.expression)
+    if S.local_degree() == 1:
+        search = MaximiserSearch(S)
+        found = islice(search.reaching(float(proof.scalar(proof.bound)), 2 * STARTS), most)
+        yield from (r for r in map(search.exact, found) if r is not None)
+
+
+def relabelled(r: Model, g: Relabelling) -> Model:
+    """Return the model in which each word takes the value of its image."""
+    scenario, omega = r.scenario, r.domain.root_of_unity(r.scenario.order)
+    sources = [g.images[p, 0, 0][0] for p in range(scenario.parties)]
+    generators: list[list[Any]] = [[] for _ in sources]
+    for p, x in scenario.settings:
+        word, phase = g(scenario.generator(p, x))
+        generators[p].append(r.local_operator(sources[p], word[sources[p]]) * boxed(omega**phase))
+    state = {tuple(index[q] for q in sources): x for index, x in r.state.items()}
+    return least_model(
+        scenario,
+        r.domain,
+        dict(sorted(state.items())),
+        generators,
+        [r.metrics[q] for q in sources],
+    )
+
+
+def partly_conjugated(r: Model, party: int) -> Model:
+    """Conjugate one party's projectors, and nothing else."""
+    generators = list(r.generators)
+    generators[party] = with_conjugate(r)[1].generators[party]
+    return least_model(r.scenario, r.domain, r.state, generators, r.metrics)
