@@ -43,10 +43,8 @@ class _ClosedForm:
         form = closed_form(self._scalar)
         if form is not None:
             return str(form)
-        polynomial = str(minimal_polynomial(self._scalar))
-        if len(polynomial) > LONGEST_POLYNOMIAL:
-            return plain()
-        return f"{plain()} (root of {polynomial})"
+        polynomial = _short_polynomial(self._scalar)
+        return plain() if polynomial is None else f"{plain()} (root of {polynomial})"
 
     def _latex_(self) -> str:
         return super()._repr_() if self._scalar is None else typeset(self._scalar)  # type: ignore[misc]
@@ -116,6 +114,14 @@ def closed_form(scalar: Scalar) -> Any:
 def minimal_polynomial(scalar: Scalar) -> Any:
     polynomial = scalar.value.minpoly("x")
     return polynomial * polynomial.denominator()
+
+
+def _short_polynomial(scalar: Scalar) -> Polynomial | None:
+    # The trace is cheap, and a long one shows that the polynomial is not worth computing.
+    if scalar.value.trace().height() > 10**LONGEST_POLYNOMIAL:
+        return None
+    polynomial = minimal_polynomial(scalar)
+    return polynomial if len(str(polynomial)) <= LONGEST_POLYNOMIAL else None
 
 
 def public(scalar: Scalar) -> Any:
@@ -191,9 +197,9 @@ def with_decimal(scalar: Scalar, as_latex: bool = False) -> str:
     if scalar.symbols() or (rational is not None and rational.denominator() == 1):
         return typeset(scalar) if as_latex else text(scalar)
     if _is_long(scalar):
-        polynomial = minimal_polynomial(scalar)
-        if len(str(polynomial)) > LONGEST_POLYNOMIAL or as_latex and len(str(polynomial)) > 70:
-            about = f"algebraic of degree {polynomial.degree()}"
+        polynomial = _short_polynomial(scalar)
+        if polynomial is None or as_latex and len(str(polynomial)) > 70:
+            about = f"algebraic of degree {scalar.least().domain.degree}"
         else:
             about = f"a root of ${latex(polynomial)}$" if as_latex else f"root of {polynomial}"
         return (
