@@ -271,19 +271,21 @@ def test_the_export_says_what_conjugation_is():
         assert np.allclose(conjugate, own.T) and not np.allclose(conjugate, own.conj())
 
 
-def test_reading_long_numbers_is_quick():
+@pytest.mark.parametrize("order", [0, 35])
+def test_reading_long_numbers_is_quick(order):
     generator, R = random.Random(3), BellAlgebra(2, 1, 2)
-    polynomial = x**20 - 5 * x**7 + 3 * x**2 - 1
-    domain = exact_domain(polynomial, 0)
-    numbers = [domain.field([generator.getrandbits(400) for _ in range(20)]) for _ in range(10)]
-    squares = [(c * c, {R.one_basis(): domain.one}) for c in numbers]
+    domain = cyclotomic(order) if order else exact_domain(x**20 - 5 * x**7 + 3 * x**2 - 1, 0)
+    numbers = [
+        domain.field([generator.getrandbits(400) for _ in range(domain.degree)]) for _ in range(10)
+    ]
+    squares = [(c * domain.conj(c), {R.one_basis(): domain.one}) for c in numbers]
     proof = Certificate._from_terms(R, domain, {}, sum(w for w, _ in squares), squares, None)
     start = time.process_time()
     weights = [w for w, _ in proof.squares()]
     assert proof.bound() == proof.bound() > max(weights) and len(repr(weights)) < 1000
     assert time.process_time() - start < 5
     for c, w in zip(numbers, weights):
-        assert w.parent() is AA and float(w) == pytest.approx(domain.approx(c * c).real)
+        assert w.parent() is AA and float(w) == pytest.approx(abs(domain.approx(c)) ** 2)
 
 
 def test_an_interrupt_leaves_no_warning_of_a_leak():

@@ -186,9 +186,15 @@ class NumberDomain:
         irrational = {x for x in values if self.rational(x) is None}
         if not irrational:
             return RATIONALS, [self.rational(x) for x in values]
-        if is_prime(self.degree) or self._surely_generates(next(iter(irrational))):
+        # Long elements seldom lie in a subfield other than the real one, and are slow to multiply.
+        at_least = self.degree if is_prime(self.degree) else self._rank(next(iter(irrational)))
+        if at_least == self.degree:
             return self, list(values)
-        generators = self._subalgebra(irrational)
+        is_half = 2 * at_least == self.degree and not self.is_real
+        if is_half and all(self.conj(x) == x for x in irrational):
+            generators = self._real_subalgebra
+        else:
+            generators = self._subalgebra(irrational)
         if len(generators) == self.degree:
             return self, list(values)
         small = RATIONALS
@@ -203,14 +209,19 @@ class NumberDomain:
         }
         return small, [images[x] if x in images else small.field(x[0]) for x in values]
 
-    def _surely_generates(self, x: Element) -> bool:
-        """Powers that are independent modulo a prime are independent, however long ``x`` is."""
+    @cached_property
+    def _real_subalgebra(self) -> list[Element]:
+        a = self.field.gen()
+        return self._subalgebra({a + self.conj(a), a * self.conj(a)})
+
+    def _rank(self, x: Element) -> int:
+        """Bound the degree of ``x`` from below: powers independent modulo a prime are so."""
         ring, denominator = GF(PRIME)["x"], x.denominator()
         residue = ring([c.numerator() * (denominator // c.denominator()) for c in x.list()])
         modulus = ring(self.polynomial)
         powers = accumulate([residue] * (self.degree - 1), lambda a, b: a * b % modulus)
         rows = [power.padded_list(self.degree)[1:] for power in powers]
-        return matrix(ring.base_ring(), rows).rank() == self.degree - 1
+        return 1 + matrix(ring.base_ring(), rows).rank()
 
     def _subalgebra(self, elements: set[Any]) -> list[Any]:
         """Return an echelon basis, which is short however long the elements are."""
