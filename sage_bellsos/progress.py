@@ -55,6 +55,8 @@ class Progress:
         self.start = time.monotonic()
 
     def __enter__(self) -> Progress:
+        if not Progress._open:
+            Progress._shown = 0.0
         Progress._open.append(self)
         return self
 
