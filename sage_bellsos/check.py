@@ -27,7 +27,7 @@ from typing import Any, TypeVar
 
 Point = tuple[Fraction, Fraction]  # a complex number
 Word = tuple[tuple[int, int, int], ...]
-Sparse = dict[Any, Any]
+Sparse = dict[tuple[Any, ...], "Number"]  # by word, by place in a matrix, or by indices
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
@@ -43,7 +43,7 @@ class RefusedAt(Refused):
     """A refusal that names the place in the file."""
 
 
-def need(condition: Any, problem: str) -> None:
+def need(condition: object, problem: str) -> None:
     if not condition:
         raise Refused(problem)
 
@@ -135,7 +135,7 @@ def times(z: Point, w: Point) -> Point:
     return z[0] * w[0] - z[1] * w[1], z[0] * w[1] + z[1] * w[0]
 
 
-def taylor(polynomial: Sequence[Any], centre: Point, terms: int) -> list[Point]:
+def taylor(polynomial: Sequence[Fraction | int], centre: Point, terms: int) -> list[Point]:
     """Return the first coefficients of the polynomial about the centre, by Horner's rule."""
     shifted = [(Fraction(c), Fraction(0)) for c in polynomial]
     for start in range(terms):
@@ -145,7 +145,9 @@ def taylor(polynomial: Sequence[Any], centre: Point, terms: int) -> list[Point]:
     return shifted[:terms]
 
 
-def spread(polynomial: Sequence[Any], centre: Point, radius: Fraction, order: int) -> Fraction:
+def spread(
+    polynomial: Sequence[Fraction | int], centre: Point, radius: Fraction, order: int
+) -> Fraction:
     """Bound, on the disc, the part of the Taylor series from ``order`` on, for order 1 or 2."""
     reach = Fraction(int((size(centre) + radius) * 16) + 1, 16)
     return radius**order * sum(
@@ -193,7 +195,7 @@ class Root:
         raise Refused("the root cannot be refined")
 
     def value(
-        self, polynomial: Sequence[Any], accurate: Callable[[Point, Fraction], bool]
+        self, polynomial: Sequence[Fraction | int], accurate: Callable[[Point, Fraction], bool]
     ) -> Point:
         """Evaluate at the root, refining until ``accurate(value, bound on its error)``."""
         while True:
@@ -253,8 +255,11 @@ class Number:
     def __bool__(self) -> bool:
         return bool(self.top)
 
-    def __eq__(self, other: Any) -> bool:
-        return self.top == other.top and self.bottom == other.bottom
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Number) and (self.top, self.bottom) == (other.top, other.bottom)
+
+    def __hash__(self) -> int:
+        return hash((*self.top, self.bottom))
 
     def __neg__(self) -> Number:
         return Number(self.field, [-c for c in self.top], self.bottom)
@@ -391,9 +396,9 @@ class Field:
         return total
 
 
-def collect(pairs: Iterable[tuple[Any, Number]]) -> Sparse:
+def collect(pairs: Iterable[tuple[Key, Number]]) -> dict[Key, Number]:
     """Add up the numbers with equal keys, and drop zeros."""
-    total: Sparse = {}
+    total: dict[Key, Number] = {}
     for key, x in pairs:
         total[key] = total[key] + x if key in total else x
     return {key: x for key, x in total.items() if x}
@@ -586,7 +591,7 @@ class Realization:
                 }
             )
         queue = [{(i, i): self.algebra.field.one for i in range(copies * n)}]
-        rows: list[tuple[Any, Sparse]] = []
+        rows: list[tuple[tuple[int, ...], Sparse]] = []
         for matrix in queue:
             rest = reduced(matrix, rows)
             if rest and len(rows) < copies * n * n:
@@ -595,7 +600,7 @@ class Realization:
         return len(rows) == copies * n * n
 
 
-def reduced(vector: Sparse, rows: list[tuple[Any, Sparse]]) -> Sparse:
+def reduced(vector: Sparse, rows: list[tuple[tuple[int, ...], Sparse]]) -> Sparse:
     for pivot, row in rows:
         if pivot in vector:
             factor = -vector[pivot]

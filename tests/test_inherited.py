@@ -159,7 +159,7 @@ def test_decimal_coefficients():
     assert complex(p.coefficient(A1)).real == 0
     assert str((sqrt(2) * A0).n(digits=3)) == "1.41*A0"
     with pytest.raises(InexactNumber):
-        Certificate((S / 3).n(), 1, [])
+        Certificate((S * math.cos(0.3)).n(), 1, [])
     with pytest.raises(ValueError, match="symbol t"):
         (var("t") * A0).n()
     with pytest.raises(ValueError, match="digits"):

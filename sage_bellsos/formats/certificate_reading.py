@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
@@ -21,14 +22,17 @@ from ..files import FilePath, read_file
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model, least_model
+from ..sage_types import Element, Rational
 from ..size_limits import check_size
 from .certificate_writing import FORMAT, VERSION
 
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
 LONGEST_INTEGER = 20  # JSON integers only count and index
 
 
-def _list(value: Any, what: str, length: int | None = None) -> list[Any]:
+def _list(value: object, what: str, length: int | None = None) -> list[object]:
     if not isinstance(value, list) or length not in (None, len(value)):
         raise ValueError(
             f"{what} must be a list" + ("" if length is None else f" of length {length}")
@@ -36,13 +40,13 @@ def _list(value: Any, what: str, length: int | None = None) -> list[Any]:
     return value
 
 
-def _fields(value: Any, what: str, *keys: str) -> list[Any]:
+def _fields(value: object, what: str, *keys: str) -> list[object]:
     if not isinstance(value, dict) or set(value) != set(keys):
         raise ValueError(f"{what} must have exactly the keys {', '.join(keys)}")
     return [value[key] for key in keys]
 
 
-def _index(value: Any, what: str, below: int, least: int = 0) -> int:
+def _index(value: object, what: str, below: int, least: int = 0) -> int:
     if type(value) is not int or not least <= value < below:
         raise ValueError(
             f"{what} must be an integer from {least} to {below - 1}, not {value!r:.30}"
@@ -50,7 +54,7 @@ def _index(value: Any, what: str, below: int, least: int = 0) -> int:
     return value
 
 
-def _rational(value: Any, longest: int = LONGEST_NUMBER) -> Any:
+def _rational(value: object, longest: int = LONGEST_NUMBER) -> Rational:
     top, slash, bottom = (
         value.partition("/") if isinstance(value, str) and len(value) <= longest else ("", "", "")
     )
@@ -70,21 +74,21 @@ def _json_integer(text: str) -> int:
     return int(text)
 
 
-def _distinct(pairs: Any, what: str = "an object") -> dict[Any, Any]:
+def _distinct(pairs: Iterable[tuple[Key, Value]], what: str = "an object") -> dict[Key, Value]:
     pairs = list(pairs)
     if len(result := dict(pairs)) < len(pairs):
         raise ValueError(f"{what} has a repeated entry")
     return result
 
 
-def _field(description: Any) -> tuple[NumberDomain, Any]:
+def _field(description: object) -> tuple[NumberDomain, object]:
     coefficients, disc, conjugate = _fields(description, "field", "polynomial", "root", "conjugate")
     check_size(
         "field_degree",
         len(_list(coefficients, "the polynomial")) - 1,
         "the degree of the number field",
     )
-    values = [_rational(c, LONGEST_IN_FIELD) for c in coefficients]
+    values = [_rational(c, LONGEST_IN_FIELD) for c in _list(coefficients, "the polynomial")]
     polynomial = POLYNOMIALS(values)
     if (
         len(values) < 2
@@ -109,7 +113,7 @@ def _field(description: Any) -> tuple[NumberDomain, Any]:
 
 
 class _Reader:
-    def __init__(self, scenario: Any, field: Any, words: Any) -> None:
+    def __init__(self, scenario: object, field: object, words: object) -> None:
         outcomes, names = _fields(scenario, "scenario", "outcomes", "names")
         rows = [
             [_index(d, "a number of outcomes", 10**6, 2) for d in _list(row, "outcomes")]
@@ -125,7 +129,11 @@ class _Reader:
         self.own, conjugate = _field(field)
         self.domain = join(self.own, cyclotomic(self.scenario.order))
         generator = (
-            self.own.field.gen() if self.own.degree > 1 else -_rational(field["polynomial"][0])
+            self.own.field.gen()
+            if self.own.degree > 1
+            else -_rational(
+                _list(_fields(field, "field", "polynomial", "root", "conjugate")[0], "it")[0]
+            )
         )
         if self.number(conjugate) != self.domain.convert(self.own.conj(generator), self.own):
             raise ValueError("the field's `conjugate` is not the conjugate of its generator")
@@ -134,25 +142,24 @@ class _Reader:
             len(_list(words, "words")) * self.scenario.parties // 50,
             "the size of the list of words",
         )
-        self.words = [self._word(letters) for letters in words]
+        self.words = [self._word(letters) for letters in _list(words, "words")]
         self.work = 0
 
-    def _word(self, letters: Any) -> Word:
+    def _word(self, letters: object) -> Word:
         word, outcomes, last = list(self.scenario.identity), self.scenario.outcomes, (0, -1)
         _index(
             len(_list(letters, "a word")),
             "the length of a word",
             LONGEST_WORD + self.scenario.parties,
         )
-        for letter in letters:
-            party, setting, power = _list(letter, "a letter", 3)
-            _index(party, "a letter's party", len(outcomes), last[0])
-            _index(setting, "a letter's setting", len(outcomes[party]))
+        for letter in _list(letters, "a word"):
+            given = _list(letter, "a letter", 3)
+            party = _index(given[0], "a letter's party", len(outcomes), last[0])
+            setting = _index(given[1], "a letter's setting", len(outcomes[party]))
             if (party, setting) == last:
                 raise ValueError("a word is not reduced")
-            word[party] += (
-                (setting, _index(power, "a letter's power", outcomes[party][setting], 1)),
-            )
+            power = _index(given[2], "a letter's power", outcomes[party][setting], 1)
+            word[party] += ((setting, power),)
             last = party, setting
         return tuple(word)
 
@@ -160,7 +167,7 @@ class _Reader:
         self.work += products * self.domain.degree
         check_size("proof_work", self.work, "the number of products needed to verify the file")
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: object) -> Element:
         coordinates = value if isinstance(value, list) else [value]
         padding = self.own.degree - _index(
             len(coordinates), "the length of a number", self.own.degree + 1, 1
@@ -169,29 +176,28 @@ class _Reader:
             self.own.from_coordinates([*map(_rational, coordinates), *[0] * padding]), self.own
         )
 
-    def word(self, value: Any) -> Word:
+    def word(self, value: object) -> Word:
         return self.words[_index(value, "a word's number", len(self.words))]
 
-    def polynomial(self, value: Any) -> Terms:
+    def polynomial(self, value: object) -> Terms:
         pairs = (_list(term, "a term", 2) for term in _list(value, "a polynomial"))
         terms = _distinct(((self.word(word), self.number(c)) for word, c in pairs), "a polynomial")
         return {word: c for word, c in terms.items() if c}
 
-    def squares(self, value: Any) -> list[Square]:
+    def squares(self, value: object) -> list[Square]:
         pairs = [
             _fields(square, "a square", "weight", "polynomial")
             for square in _list(value, "squares")
         ]
-        self.spend(sum(len(_list(p, "a polynomial")) ** 2 for _, p in pairs))
-        check_size(
-            "words", max((len(p) for _, p in pairs), default=0), "the number of terms in a square"
-        )
+        lengths = [len(_list(p, "a polynomial")) for _, p in pairs]
+        self.spend(sum(n * n for n in lengths))
+        check_size("words", max(lengths, default=0), "the number of terms in a square")
         return [(self.number(weight), self.polynomial(p)) for weight, p in pairs]
 
-    def numbers(self, value: Any, what: str, length: int | None = None) -> list[Any]:
+    def numbers(self, value: object, what: str, length: int | None = None) -> list[Element]:
         return [self.number(x) for x in _list(value, what, length)]
 
-    def realization(self, value: Any) -> Model:
+    def realization(self, value: object) -> Model:
         lengths, amplitudes, observables = _fields(
             value, "realization", "metrics", "state", "observables"
         )
@@ -232,7 +238,7 @@ class _Reader:
         )
         return least_model(self.scenario, self.domain, state, generators, metrics)
 
-    def witness(self, value: Any, proof: Proof) -> Witness:
+    def witness(self, value: object, proof: Proof) -> Witness:
         conjugation, squares, steps, basis = _fields(
             value, "self_test", "up_to_conjugation", "squares", "steps", "basis"
         )

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import json
 from itertools import combinations
-from typing import Any
 
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Word
 from ..algebra.terms import Terms
+from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain
 from ..exact.roots import enclose, precisions, roots
 from ..exact.scalar import common_domain
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model
+from ..sage_types import Element, Exact, Rational
 
 FORMAT, VERSION = "sage_bellsos certificate", 1
 
@@ -23,7 +24,7 @@ FORMAT, VERSION = "sage_bellsos certificate", 1
 def one_field(proof: Proof, witness: Witness | None, purpose: str) -> NumberDomain:
     """Return a number field for the certificate, its realization and its self-test."""
     proof.require_numbers(purpose)
-    parts = proof, proof.model, witness and witness.proof
+    parts = proof, proof.model, witness.proof if witness else None
     domain = common_domain(part.domain for part in parts if part is not None)
     if not isinstance(domain, NumberDomain):
         raise ValueError(
@@ -32,7 +33,7 @@ def one_field(proof: Proof, witness: Witness | None, purpose: str) -> NumberDoma
     return domain
 
 
-def isolating_disc(domain: NumberDomain) -> tuple[Any, Any, Any]:
+def isolating_disc(domain: NumberDomain) -> tuple[Rational, Rational, Rational]:
     """
     Return the real part, imaginary part and radius of a disc far smaller than the roots' gaps.
     """
@@ -61,7 +62,7 @@ class _Writer:
         self.domain = one_field(proof, witness, "before it is saved")
         self.words: dict[Word, int] = {}
 
-    def number(self, x: Any, source: Any) -> Any:
+    def number(self, x: Element, source: Domain) -> object:
         coordinates = [str(c) for c in self.domain.coordinates(self.domain.convert(x, source))]
         while len(coordinates) > 1 and coordinates[-1] == "0":
             coordinates.pop()
@@ -70,17 +71,17 @@ class _Writer:
     def word(self, word: Word) -> int:
         return self.words.setdefault(word, len(self.words))
 
-    def polynomial(self, terms: Terms, source: Any) -> list[Any]:
+    def polynomial(self, terms: Terms, source: Domain) -> list[object]:
         return [[self.word(word), self.number(c, source)] for word, c in terms.items()]
 
-    def squares(self, proof: Proof) -> list[Any]:
+    def squares(self, proof: Proof) -> list[object]:
         source = proof.domain
         return [
             {"weight": self.number(w, source), "polynomial": self.polynomial(p, source)}
             for w, p in proof.squares
         ]
 
-    def field(self) -> dict[str, Any]:
+    def field(self) -> dict[str, object]:
         domain = self.domain
         return {
             "polynomial": [str(c) for c in domain.polynomial],
@@ -88,8 +89,8 @@ class _Writer:
             "conjugate": self.number(domain.conj(domain.field.gen()), domain),
         }
 
-    def realization(self, r: Model) -> dict[str, Any]:
-        def numbers(row: Any) -> list[Any]:
+    def realization(self, r: Model) -> dict[str, object]:
+        def numbers(row: Exact) -> list[object]:
             return [self.number(x, r.domain) for x in row]
 
         return {
@@ -100,7 +101,7 @@ class _Writer:
             "observables": [[[numbers(row) for row in y] for y in party] for party in r.generators],
         }
 
-    def self_test(self, witness: Witness) -> dict[str, Any]:
+    def self_test(self, witness: Witness) -> dict[str, object]:
         proof = witness.proof
         return {
             "up_to_conjugation": bool(witness.conjugation),
@@ -112,7 +113,7 @@ class _Writer:
             "basis": [self.word(word) for word in witness.basis],
         }
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, object]:
         proof, scenario = self.proof, self.proof.scenario
         body = {
             "expression": self.polynomial(proof.expression, proof.domain),

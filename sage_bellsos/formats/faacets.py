@@ -33,19 +33,21 @@ REMARKS = (
 QUICK_STRATEGIES = 2**20  # the stated local bound is checked if that takes under a second or so
 
 
+def _error(node: Node, problem: str) -> ValueError:
+    return ValueError(f"line {node.start_mark.line + 1}: {problem}")
+
+
 def _cell(node: Node) -> Cell:
-    cell = Cell(node.start_mark.line + 1, node.value if isinstance(node.value, str) else "")
-    if node.id != "scalar":
-        raise cell.error("a single value is expected here")
-    return cell
+    if not isinstance(node.value, str):
+        raise _error(node, "a single value is expected here")
+    return Cell(node.start_mark.line + 1, node.value)
 
 
 def _mapping(
     node: Node, required: Collection[str], allowed: Collection[str] | None
 ) -> dict[str, Node]:
-    place = Cell(node.start_mark.line + 1, "")
-    if node.id != "mapping":
-        raise place.error("this is no faacets inequality, which consists of keys and values")
+    if not node.tag.endswith(":map"):
+        raise _error(node, "this is no faacets inequality, which consists of keys and values")
     found: dict[str, Node] = {}
     for key, value in ((_cell(key), value) for key, value in node.value):
         if key.text in found or allowed is not None and key.text not in (*required, *allowed):
@@ -54,7 +56,7 @@ def _mapping(
             )
         found[key.text] = value
     for name in (name for name in required if name not in found):
-        raise place.error(f"the key {name!r} is missing")
+        raise _error(node, f"the key {name!r} is missing")
     return found
 
 
@@ -87,14 +89,14 @@ def _expression(fields: dict[str, Node]) -> BellPolynomial:
     operators = [_operators(algebra, p, basis[1] or basis[2]) for p in range(len(parties))]
     node, shape = fields["coefficients"], [len(row) for row in operators]
     denominator = to_scalar(1)
-    if node.id == "mapping":
+    if node.tag.endswith(":map"):
         parts = _mapping(node, ["numerator", "denominator"], ())
         node, denominator = parts["numerator"], number(_cell(parts["denominator"]))
         if not denominator:
             raise _cell(parts["denominator"]).error("the denominator is zero")
-    if node.id != "sequence" or len(node.value) != prod(shape):
-        raise Cell(node.start_mark.line + 1, "").error(
-            f"the coefficients must be a list of {prod(shape)} numbers for this scenario"
+    if not node.tag.endswith(":seq") or len(node.value) != prod(shape):
+        raise _error(
+            node, f"the coefficients must be a list of {prod(shape)} numbers for this scenario"
         )
     # The first party's index runs fastest.
     tensor = array_of([number(_cell(entry)) / denominator for entry in node.value], *shape[::-1]).T
@@ -120,7 +122,7 @@ def _local_bound(node: Node) -> tuple[int, Scalar | None]:
             if text
         }
     sign = max(sides.get("local") or next(iter(sides.values()), [1]))
-    return sign, sign * sides["local"][sign] if "local" in sides else None
+    return sign, sides["local"][sign] * sign if "local" in sides else None
 
 
 def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
@@ -138,7 +140,7 @@ def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
     if "type" in fields and (kind := _cell(fields["type"])).text.lower() != "inequality":
         raise kind.error(f"the type is {kind.text!r}, not 'Inequality'")
     sign, bound = _local_bound(fields["bounds"]) if "bounds" in fields else (1, None)
-    return sign * _expression(_mapping(fields["bra"], STATEMENT, ())), bound
+    return _expression(_mapping(fields["bra"], STATEMENT, ())) * sign, bound
 
 
 def read_inequality(path: FilePath) -> BellPolynomial:

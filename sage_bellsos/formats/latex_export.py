@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ..algebra import printing
-from ..algebra.scenario import word_key
+from ..algebra.scenario import Word, word_key
 from ..algebra.terms import Terms
+from ..exact.domain import Domain
 from ..exact.number_domain import RATIONALS, NumberDomain, join
 from ..exact.scalar import Scalar
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model
-from ..sage_types import Expression, Rational
+from ..sage_types import Element, Expression, Rational
 from ..symbolic.display import closed_form, typeset
 from ..symbolic.latex_names import formula, stand_in, symbol_names, unused
 from ..symbolic.trigonometric import in_sines_and_cosines
@@ -39,7 +39,7 @@ def _formula(text: str) -> str:
     return f"{opening}\n{text}\n$\\end{{quote}}\n"
 
 
-def _fraction(q: Any) -> str:
+def _fraction(q: Rational) -> str:
     top, bottom = str(abs(q).numerator()), str(q.denominator())
     if max(len(top), len(bottom)) <= 40:
         return top if bottom == "1" else rf"\frac{{{top}}}{{{bottom}}}"
@@ -84,7 +84,7 @@ class _Typesetter:
             return form
         return sum(c * alpha**k for k, c in enumerate(self.coordinates(scalar.least())))
 
-    def number(self, x: Any, source: Any) -> str:
+    def number(self, x: Element, source: Domain) -> str:
         scalar = Scalar(source, x)
         if scalar.rational() is not None:
             return "-" * (scalar.rational() < 0) + _fraction(scalar.rational())
@@ -101,10 +101,10 @@ class _Typesetter:
             if c
         )
 
-    def word(self, word: Any) -> str:
+    def word(self, word: Word) -> str:
         return printing.monomial(self.algebra, word, True, self.names) if any(word) else ""
 
-    def polynomial(self, terms: Terms, source: Any) -> str:
+    def polynomial(self, terms: Terms, source: Domain) -> str:
         return _sum(
             (self.number(terms[w], source), self.word(w)) for w in sorted(terms, key=word_key)
         )
@@ -157,7 +157,7 @@ class _Typesetter:
         )
 
     def realization(self, r: Model) -> str:
-        def ket(index: Any) -> str:
+        def ket(index: Element) -> str:
             return "|" + ",".join(map(str, index)) + r"\rangle"
 
         E = self.own["E"]

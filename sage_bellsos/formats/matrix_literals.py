@@ -93,7 +93,7 @@ class _Source:
         gaps = re.compile(r"\s*[,;]?\s*")
         while self.text[start:end].strip():
             gap = gaps.match(self.text, start)
-            assert gap  # it may be empty
+            assert gap  # the pattern also matches nothing
             start = gap.end()
             if start >= end:
                 break

@@ -131,7 +131,7 @@ def notebook_summary(proof: Proof) -> str:
     return rf"$\displaystyle\begin{{aligned}} {body} \end{{aligned}}$"
 
 
-def rich_summary(proof: Proof, display_manager: Any) -> Any:
+def rich_summary(proof: Proof, display_manager: Any) -> object:
     """Typeset on Sage's own kernel, which ignores ``_repr_latex_``, unless text is asked for."""
     output = display_manager.types.OutputHtml
     if (

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from functools import partial
 from math import lcm
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ..exact.linalg import array_of, entrywise
 from ..exact.number_domain import cyclotomic
 from ..exact.roots import precisions
 from ..exact.scalar import Scalar, common_domain
-from ..sage_types import Exact
+from ..sage_types import Exact, Floats
 from .strategies import Enumeration, Strategy
 
 
@@ -37,14 +36,14 @@ def projector_tensor(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[
     return domain, array_of(values, *tensor.shape)
 
 
-def _integer_image(domain: Any, tensor: Any) -> tuple[Any, int]:
+def _integer_image(domain: Domain, tensor: Exact) -> tuple[Floats, int]:
     """Return integers near a positive multiple of the tensor, and a bound on the sum of errors."""
     distinct = [x for x in dict.fromkeys(tensor.flat) if x]
     if not distinct:
         return np.zeros(tensor.shape), 0
     unit = distinct[0] * domain.sign(distinct[0])
-    ratios = {x: domain.rational(x / unit) for x in distinct}
-    if all(r is not None for r in ratios.values()):
+    ratios = {x: r for x in distinct if (r := domain.rational(x / unit)) is not None}
+    if len(ratios) == len(distinct):
         scale = lcm(*(r.denominator() for r in ratios.values()))
         integers = {x: int(r * scale) for x, r in ratios.items()}
         if sum(abs(integers[x]) for x in tensor.flat if x) < 2**53:
@@ -74,6 +73,6 @@ def local_maximum(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[Sca
     # Each integer value is within `error` of the true one, so no other strategy can win.
     for values, decode in enumeration.batches(integers) if error else ():
         for place in np.flatnonzero(values >= top - 2 * error):
-            rival = enumeration.respond(tensor, decode(place), order)
+            rival = enumeration.respond(tensor, decode(int(place)), order)
             best = max(best, rival, key=lambda pair: order(pair[0]))
     return Scalar(domain, constant + best[0]), best[1]

@@ -95,7 +95,8 @@ class Proof:
     @cached_property
     def conditions(self) -> list[Condition]:
         """Where the weights are positive, and every number is defined."""
-        scalars, conditions = [], [*self.assumptions]
+        scalars: list[Scalar] = []
+        conditions = [*self.assumptions]
         if self.domain.symbols:
             scalars += map(self.scalar, self._numbers())
             conditions += [Condition(self.scalar(weight), True) for weight, _ in self.squares]

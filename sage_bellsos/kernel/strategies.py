@@ -10,15 +10,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from ..algebra.scenario import Scenario, Word
+from ..exact.scalar import Scalar
 from ..progress import Progress
+from ..sage_types import Element, Floats
 from ..size_limits import check_size
 
 Strategy = tuple[tuple[int, ...], ...]
+Outcomes = dict[int, tuple[int, ...]]  # of some of the parties
+Digits = list[
+    tuple[tuple[int, ...], tuple[int, ...]]
+]  # by party: orders that vary, outcomes that do not
 BLOCK = 1 << 18  # entries in one batch, which should fit the cache
 
 
@@ -30,7 +35,9 @@ def all_strategies(scenario: Scenario) -> Iterator[Strategy]:
     return product(*(product(*map(range, orders)) for orders in scenario.outcomes))
 
 
-def word_values(scenario: Scenario, strategies: Sequence[Strategy], words: Sequence[Word]) -> Any:
+def word_values(
+    scenario: Scenario, strategies: Sequence[Strategy], words: Sequence[Word]
+) -> Floats:
     """Return the value of each word (columns) on each strategy (rows)."""
     column = {setting: k for k, setting in enumerate(scenario.settings)}
     turns = np.zeros((len(column), len(words)))
@@ -57,7 +64,7 @@ class Enumeration:
         self.count = strategy_count(scenario) // prod(self.outcomes[self.responder])
         check_size("strategies", self.count, "the number of strategies to enumerate")
 
-    def _tables(self, tensor: Any, parties: list[int]) -> Iterator[tuple[Any, list[Any]]]:
+    def _tables(self, tensor: Floats, parties: list[int]) -> Iterator[tuple[Floats, Digits]]:
         """
         Yield the responder's coefficients for a batch (the last axis), and the batch's digits.
         """
@@ -78,7 +85,7 @@ class Enumeration:
             for table, digits in self._tables(batch.reshape(*tensor.shape[1:-1], -1), parties[1:]):
                 yield table, [(orders[:low], high), *digits]
 
-    def batches(self, tensor: Any) -> Iterator[tuple[Any, Callable[[int], dict[int, Any]]]]:
+    def batches(self, tensor: Floats) -> Iterator[tuple[Floats, Callable[[int], Outcomes]]]:
         """Yield values, and a function from a place among them to the others' outcomes."""
         tensor, done = tensor.transpose([*self.others, self.responder])[..., None], 0
         with Progress("strategies") as progress:
@@ -89,7 +96,7 @@ class Enumeration:
                     values += np.maximum(best, 0)
                     start += d - 1
 
-                def decode(place: int, digits: list[Any] = digits) -> dict[int, Any]:
+                def decode(place: int, digits: Digits = digits) -> Outcomes:
                     outcomes = {}
                     for party, (low, high) in zip(self.others[::-1], digits[::-1]):
                         place, own = divmod(int(place), prod(low))
@@ -101,8 +108,8 @@ class Enumeration:
                 progress.update(f"{done / self.count:.0%}")
 
     def respond(
-        self, tensor: Any, outcomes: dict[int, Any], key: Any = None
-    ) -> tuple[Any, Strategy]:
+        self, tensor: Floats, outcomes: Outcomes, key: Callable[[Element], Scalar] | None = None
+    ) -> tuple[Element, Strategy]:
         """
         Return the value of the best response, in the tensor's own arithmetic, and the strategy.
         """
@@ -117,13 +124,13 @@ class Enumeration:
         complete = {**outcomes, self.responder: tuple(response)}
         return value, tuple(complete[p] for p in range(len(self.outcomes)))
 
-    def best(self, tensor: Any, count: int) -> list[tuple[Any, Strategy]]:
+    def best(self, tensor: Floats, count: int) -> list[tuple[Element, Strategy]]:
         """Return the ``count`` best pairs of value and strategy, for a tensor of floats."""
-        kept: list[tuple[float, dict[int, Any]]] = []
+        kept: list[tuple[float, Outcomes]] = []
         for values, decode in self.batches(tensor):
             places = np.flatnonzero(values > (kept[-1][0] if len(kept) == count else -np.inf))
             places = places[np.argsort(-values[places], kind="stable")[:count]]
-            kept = sorted(kept + [(values[i], decode(i)) for i in places], key=lambda k: -k[0])[
-                :count
-            ]
+            kept = sorted(
+                kept + [(values[i], decode(int(i))) for i in places], key=lambda k: -k[0]
+            )[:count]
         return [self.respond(tensor, outcomes) for _, outcomes in kept]

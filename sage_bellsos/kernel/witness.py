@@ -60,7 +60,7 @@ class Witness:
         elements = [terms for _, terms in self.proof.squares]
         for step in self.steps:
             elements.append(evaluate(scenario, step, elements))
-        table = {word: {word: self.proof.domain.one} for word in self.basis}
+        table: dict[Word, Terms] = {word: {word: self.proof.domain.one} for word in self.basis}
         for terms in elements:
             outside = terms.keys() - known
             if len(outside) == 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..algebra.substitution import at_point
 from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
 from ..exact.number_domain import cyclotomic
-from ..files import write_atomically
+from ..files import FilePath, write_atomically
 from ..formats import summaries
 from ..formats.certificate_reading import read_certificate
 from ..formats.certificate_writing import to_text
@@ -23,7 +24,7 @@ from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.perturbation import rotation_hessian
 from ..quantum.realization import Realization, realization_of
-from ..sage_types import SageObject
+from ..sage_types import Expression, Matrix, Number, SageObject
 from ..symbolic.conditions import specialise
 from ..symbolic.display import public
 from ..symbolic.reading import Substitution, exact
@@ -61,8 +62,8 @@ class Certificate(SageObject):
     def __init__(
         self,
         expression: BellPolynomial,
-        bound: Any,
-        squares: Any,
+        bound: object,
+        squares: object,
         realization: Realization | None = None,
     ) -> None:
         pairs = [sequence(pair, "a square") for pair in sequence(squares, "squares")]
@@ -109,11 +110,11 @@ class Certificate(SageObject):
         """Return the Bell expression."""
         return self._polynomial(self.proof.expression)
 
-    def bound(self) -> Any:
+    def bound(self) -> Number:
         """Return the bound, in ``QQ``, ``AA`` or, with symbols, ``SR``."""
         return public(self.proof.scalar(self.proof.bound))
 
-    def squares(self) -> list[tuple[Any, BellPolynomial]]:
+    def squares(self) -> list[tuple[Number, BellPolynomial]]:
         """Return the pairs of weight and polynomial."""
         proof = self.proof
         return [(public(proof.scalar(w)), self._polynomial(terms)) for w, terms in proof.squares]
@@ -135,7 +136,7 @@ class Certificate(SageObject):
         """
         return self.proof.model is not None and self.proof.is_verified
 
-    def visibility(self) -> Any:
+    def visibility(self) -> Number:
         r"""
         Return `(L - S_0)/(Q - S_0)` exactly; smaller means more tolerant of noise.
 
@@ -152,7 +153,7 @@ class Certificate(SageObject):
             raise ValueError("the certificate does not verify, so its bound gives no visibility")
         return public(self.proof.visibility())
 
-    def domain(self) -> list[Any]:
+    def domain(self) -> list[Expression]:
         r"""
         Return the conditions on the symbols under which the certificate holds.
 
@@ -164,7 +165,7 @@ class Certificate(SageObject):
         """
         return [condition.relation() for condition in self.proof.conditions]
 
-    def subs(self, values: Any = None, **named: Any) -> Certificate:
+    def subs(self, values: object = None, **named: object) -> Certificate:
         r"""
         Give values to symbols. A point outside the :meth:`domain` is refused.
 
@@ -193,7 +194,7 @@ class Certificate(SageObject):
         model = proof.model and proof.model.changed(change)
         return certificate_of(replace(result.proof, model=model, assumptions=assumptions))
 
-    def hessian(self, rotations: Any = None) -> Any:
+    def hessian(self, rotations: Sequence[object] | None = None) -> Matrix:
         r"""
         Return the second derivatives of the top eigenvalue as measurements turn.
 
@@ -215,7 +216,7 @@ class Certificate(SageObject):
             self.proof.model, self.proof.domain, self.proof.expression, rotations
         )
 
-    def save(self, path: Any) -> None:
+    def save(self, path: FilePath) -> None:
         r"""
         Write the certificate, with its self-test if one was proved, as JSON.
 
@@ -231,7 +232,7 @@ class Certificate(SageObject):
         """
         write_atomically(path, to_text(self.proof, self.witness))
 
-    def latex_proof(self, path: Any = None, standalone: bool = True) -> str | None:
+    def latex_proof(self, path: FilePath | None = None, standalone: bool = True) -> str | None:
         r"""
         Write a theorem and its proof in LaTeX to ``path``; with no path, return the text.
 
@@ -265,7 +266,7 @@ class Certificate(SageObject):
     def _repr_latex_(self) -> str:
         return summaries.notebook_summary(self.proof)
 
-    def _rich_repr_(self, display_manager: Any, **options: Any) -> Any:
+    def _rich_repr_(self, display_manager: Any, **options: object) -> object:
         return summaries.rich_summary(self.proof, display_manager)
 
 
@@ -282,7 +283,7 @@ def model_of(realization: object) -> Model | None:
     return None if realization is None else realization.model
 
 
-def load_certificate(path: Any) -> Certificate:
+def load_certificate(path: FilePath) -> Certificate:
     r"""
     Read a certificate and verify it, with its self-test if it has one.
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from itertools import combinations, product
 from math import prod
-from typing import Any
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -18,13 +17,15 @@ from ..algebra.scenario import Word, party_name
 from ..algebra.terms import Terms, converted, to_terms
 from ..exact.linalg import combination, relations
 from ..exact.scalar import Scalar
+from ..files import FilePath
 from ..formats.summaries import algebra_of
 from ..kernel.witness import Refutation, Witness
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
+from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
 from ..quantum.representation import matrix_units
-from ..sage_types import SageObject
+from ..sage_types import Matrix, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .certificate import Certificate
@@ -97,7 +98,7 @@ class SelfTest(SageObject):
         """Return the tight certificate, which carries the self-test if it is proved."""
         return self._certificate
 
-    def save(self, path: Any) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the certificate together with the proof of the self-test."""
         self._proved()
         self._certificate.save(path)
@@ -141,7 +142,7 @@ class SelfTest(SageObject):
                 )
         return terms
 
-    def reduce(self, polynomial: Any) -> BellPolynomial:
+    def reduce(self, polynomial: object) -> BellPolynomial:
         r"""Return the normal form `q`, in the quotient's basis of words, with `q\psi = p\psi`."""
         source = self._proved().proof.domain
         if not isinstance(polynomial, BellPolynomial):
@@ -188,7 +189,7 @@ class SelfTest(SageObject):
         r"""Return short polynomials `p` with `p\psi = 0`, anticommutators first."""
         return [left - right for _, left, right in self._sides()]
 
-    def state(self) -> Any:
+    def state(self) -> Matrix:
         """Return the state that is extracted, not normalised."""
         self._proved()
         r = self._target()
@@ -208,7 +209,7 @@ class SelfTest(SageObject):
         units = (matrix_units(r, p, witness.conjugation) for p in range(r.scenario.parties))
         return [[from_terms(self._algebra, r.domain, terms) for terms in row] for row in units]
 
-    def extract(self, realization: Any) -> Any:
+    def extract(self, realization: Realization | NumericalRealization) -> Matrix:
         r"""
         Apply the isometries to an exact or numerical realization, and trace out the junk.
 

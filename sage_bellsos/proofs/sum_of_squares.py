@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
@@ -18,10 +17,11 @@ from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, unify
 from ..kernel.proof import Proof
 from ..quantum.realization import Realization
-from ..sage_types import SageObject
+from ..sage_types import Expression, Number, SageObject
 from ..symbolic.branch import Branch, solve_for
 from ..symbolic.conditions import Condition, denominators, specialise, tidy
 from ..symbolic.display import public, symbolic
+from ..symbolic.elimination import System
 from ..symbolic.equations import independent_equations
 from ..symbolic.reading import Substitution, assignments, exact, to_scalar
 from ..symbolic.solving import Solved
@@ -55,7 +55,7 @@ class SumOfSquares(SageObject):
 
     _assumptions: Sequence[Condition] = ()
 
-    def __init__(self, polynomials: Any, weights: Any = None) -> None:
+    def __init__(self, polynomials: object, weights: object = None) -> None:
         polynomials = (
             [polynomials]
             if isinstance(polynomials, BellPolynomial)
@@ -101,11 +101,11 @@ class SumOfSquares(SageObject):
         positive = (Condition(weight, True) for weight in weights)
         return tidy([*denominators(weights + coefficients), *self._assumptions, *positive])
 
-    def squares(self) -> list[tuple[Any, BellPolynomial]]:
+    def squares(self) -> list[tuple[Number, BellPolynomial]]:
         """Return the pairs of weight and polynomial."""
         return [(public(Scalar(self._domain, w)), self._polynomial(p)) for w, p in self._squares]
 
-    def constant(self) -> Any:
+    def constant(self) -> Number:
         """Return `C`."""
         return public(
             Scalar(self._domain, self._total.get(self._algebra.one_basis(), self._domain.zero))
@@ -126,7 +126,7 @@ class SumOfSquares(SageObject):
         defined = [c for c in self._conditions if not c.positive]
         return independent_equations([Scalar(self._domain, c) for c in coefficients], defined)
 
-    def conditions(self) -> list[Any]:
+    def conditions(self) -> list[Expression]:
         r"""
         Return independent real equations that say `\Gamma = 0`, with denominators cleared.
 
@@ -140,7 +140,7 @@ class SumOfSquares(SageObject):
         """
         return [symbolic(equation) == 0 for equation in self._equations]
 
-    def solve(self, unknowns: Any) -> list[Branch]:
+    def solve(self, unknowns: object) -> list[Branch]:
         r"""
         Return the branches of real solutions of `\Gamma = 0`; the other symbols are generic.
 
@@ -174,7 +174,7 @@ class SumOfSquares(SageObject):
         variables = getattr(self._domain, "variables", ())
         return solve_for(self._equations, self._conditions, unknowns, variables, accept)
 
-    def subs(self, values: Any = None, **named: Any) -> SumOfSquares:
+    def subs(self, values: object = None, **named: object) -> SumOfSquares:
         r"""
         Give values to symbols, or to powers of them, or apply a branch from :meth:`solve`.
 
@@ -207,7 +207,7 @@ class SumOfSquares(SageObject):
         result._assumptions = conditions
         return result
 
-    def _as_branch(self, values: dict[Any, Any]) -> Branch:
+    def _as_branch(self, values: Mapping[object, object]) -> Branch:
         plain = {str(key): value for key, value in values.items() if str(key).isidentifier()}
         powers = {to_scalar(key): value for key, value in values.items() if str(key) not in plain}
         names = list(dict.fromkeys([*plain, *(name for key in powers for name in key.symbols())]))
@@ -256,7 +256,7 @@ class SumOfSquares(SageObject):
 
 
 def _averaged(
-    system: Any, weight: Scalar, polynomial: BellPolynomial
+    system: System, weight: Scalar, polynomial: BellPolynomial
 ) -> list[tuple[Scalar, BellPolynomial]]:
     """Return squares whose Gram matrix is the mean of this square's over the system's solutions."""
     unknowns = {v.symbol for v in system.variables}
@@ -268,7 +268,7 @@ def _averaged(
     means = [system.mean(weight * a.conjugate() * b) for a in values for b in values]
     if any(mean is None for mean in means):
         return [(weight, polynomial)]
-    domain, entries = unify(means)
+    domain, entries = unify(mean for mean in means if mean is not None)
     rows = [
         {j: x for j in range(len(words)) if (x := entries[i * len(words) + j])}
         for i in range(len(words))
