@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import combinations
 from math import prod
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from sage.algebras.free_algebra import FreeAlgebra
 from sage.categories.algebras import Algebras
 from sage.categories.fields import Fields
-from sage.categories.pushout import ConstructionFunctor, pushout
+from sage.categories.pushout import pushout
 from sage.categories.rings import Rings
 from sage.categories.sets_cat import Sets
-from sage.combinat.free_module import CombinatorialFreeModule
 from sage.misc.cachefunc import cached_method
 from sage.misc.latex import latex
 from sage.rings.infinity import Infinity
@@ -26,8 +25,6 @@ from sage.sets.pythonclass import Set_PythonType
 from sage.structure.category_object import normalize_names
 from sage.structure.coerce_exceptions import CoercionException
 from sage.structure.element import parent
-from sage.structure.parent import Parent
-from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
@@ -35,12 +32,20 @@ from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Number
+from ..sage_types import (
+    CombinatorialFreeModule,
+    ConstructionFunctor,
+    Number,
+    Parent,
+    Polynomial,
+    Ring,
+    UniqueRepresentation,
+)
 from ..symbolic.latex_names import unused
 from ..symbolic.reading import is_scalar_ring, to_scalar
 from . import printing
 from .element import BellPolynomial
-from .levels import level_words, require_scenario
+from .levels import Level, level_words, require_scenario
 from .parsing import parse
 from .scenario import Scenario, Word, word_key
 from .tables import table_terms
@@ -57,10 +62,10 @@ class ReducedWords(UniqueRepresentation, Parent):
     def _repr_(self) -> str:
         return f"Reduced words of {self.scenario}"
 
-    def __contains__(self, word: Any) -> bool:
+    def __contains__(self, word: object) -> bool:
         return self.scenario.is_word(word)
 
-    def _element_constructor_(self, word: Any) -> Word:
+    def _element_constructor_(self, word: Word) -> Word:
         if word not in self:
             raise ValueError(f"{word!r} is not a reduced word")
         return word
@@ -107,12 +112,12 @@ class BellAlgebra(CombinatorialFreeModule):
 
     @staticmethod
     def __classcall_private__(
-        cls: Any,
-        parties: Any,
-        settings: Any = None,
-        outcomes: Any = None,
-        base_ring: Any = None,
-        names: Any = None,
+        cls: type[BellAlgebra],
+        parties: object,
+        settings: object = None,
+        outcomes: object = None,
+        base_ring: Ring = None,
+        names: str | Sequence[str] | None = None,
     ) -> BellAlgebra:
         scenario = Scenario.read(parties, settings, outcomes)
         if base_ring is None:
@@ -139,11 +144,11 @@ class BellAlgebra(CombinatorialFreeModule):
 
     def __init__(
         self,
-        parties: Any,
-        settings: Any = None,
-        outcomes: Any = None,
-        base_ring: Any = None,
-        names: Any = None,
+        parties: object,
+        settings: object = None,
+        outcomes: object = None,
+        base_ring: Ring = None,
+        names: str | Sequence[str] | None = None,
     ) -> None:
         self.scenario = scenario = Scenario.read(parties, settings, outcomes)
         CombinatorialFreeModule.__init__(
@@ -241,7 +246,7 @@ class BellAlgebra(CombinatorialFreeModule):
     def ngens(self) -> int:
         return len(self.scenario.settings)
 
-    def algebra_generators(self) -> Any:
+    def algebra_generators(self) -> Mapping[str, BellPolynomial]:
         return Family(self.variable_names(), dict(zip(self.variable_names(), self.gens())).get)
 
     def is_commutative(self) -> bool:
@@ -250,16 +255,16 @@ class BellAlgebra(CombinatorialFreeModule):
     def _an_element_(self) -> BellPolynomial:
         return 1 + 2 * self.gen(0) - self.gen(0) * self.gen(-1) / 3
 
-    def change_ring(self, ring: Any) -> BellAlgebra:
+    def change_ring(self, ring: Ring) -> BellAlgebra:
         return BellAlgebra(self.scenario, base_ring=ring, names=self.variable_names())
 
-    def construction(self) -> tuple[BellFunctor, Any]:
+    def construction(self) -> tuple[BellFunctor, Ring]:
         return BellFunctor(self.scenario, self.variable_names()), self.base_ring()
 
-    def _is_sibling(self, other: Any) -> bool:
+    def _is_sibling(self, other: object) -> bool:
         return isinstance(other, BellAlgebra) and other.construction()[0] == self.construction()[0]
 
-    def _coerce_map_from_(self, other: Any) -> Any:
+    def _coerce_map_from_(self, other: Ring) -> bool:
         if isinstance(other, BellAlgebra):
             return self._is_sibling(other) and self.base_ring().has_coerce_map_from(
                 other.base_ring()
@@ -268,7 +273,7 @@ class BellAlgebra(CombinatorialFreeModule):
             return True
         return is_scalar_ring(other) and self.base_ring().has_coerce_map_from(other)
 
-    def _pushout_(self, other: Any) -> BellAlgebra | None:
+    def _pushout_(self, other: Ring) -> BellAlgebra | None:
         ring, own = other.base_ring() if self._is_sibling(other) else other, self.base_ring()
         if not is_scalar_ring(ring):
             return None
@@ -285,7 +290,7 @@ class BellAlgebra(CombinatorialFreeModule):
         except (CoercionException, TypeError):
             return self.change_ring(SCALARS)
 
-    def _element_constructor_(self, x: Any = 0, projectors: bool = False) -> BellPolynomial:
+    def _element_constructor_(self, x: object = 0, projectors: bool = False) -> BellPolynomial:
         if projectors and not isinstance(x, str):
             raise TypeError("projectors=True says how text is read, but this is not text")
         if isinstance(x, str):
@@ -300,7 +305,7 @@ class BellAlgebra(CombinatorialFreeModule):
             return self.retract(x)
         return self._from_dict({self.one_basis(): self._scalar(x)}, remove_zeros=True)
 
-    def _scalar(self, x: Any) -> Any:
+    def _scalar(self, x: Number) -> Number:
         ring = self.base_ring()
         if ring.has_coerce_map_from(parent(x)):
             return ring(x)
@@ -354,7 +359,7 @@ class BellAlgebra(CombinatorialFreeModule):
         }
         return self._narrowed(self.change_ring(SCALARS)._from_dict(terms))
 
-    def words(self, level: Any) -> list[BellPolynomial]:
+    def words(self, level: Level) -> list[BellPolynomial]:
         r"""
         Return the monomials of a level.
 
@@ -370,7 +375,7 @@ class BellAlgebra(CombinatorialFreeModule):
         """
         return [self.monomial(word) for word in level_words(self.scenario, level)]
 
-    def from_table(self, table: Any, notation: str) -> BellPolynomial:
+    def from_table(self, table: object, notation: str) -> BellPolynomial:
         r"""
         Return the expression with a table of coefficients.
 
@@ -393,7 +398,7 @@ class BellAlgebra(CombinatorialFreeModule):
         return self._narrowed(from_terms(self, *table_terms(self.scenario, table, notation)))
 
     @cached_method
-    def ambient(self) -> Any:
+    def ambient(self) -> Ring:
         r"""
         Return the free algebra of which this is a quotient.
 
@@ -407,7 +412,7 @@ class BellAlgebra(CombinatorialFreeModule):
         ring = SCALARS if printing.hides_a_number(ring, names) else ring
         return FreeAlgebra(ring, self.ngens(), names)
 
-    def groebner_basis(self) -> list[Any]:
+    def groebner_basis(self) -> list[Polynomial]:
         r"""
         Return the reduced Gröbner basis of the relations, for the degree-lexicographic order.
 
@@ -422,7 +427,7 @@ class BellAlgebra(CombinatorialFreeModule):
         pairs = combinations(generators, 2)
         return powers + [b * a - a * b for ((p, _), a), ((q, _), b) in pairs if p != q]
 
-    def defining_ideal(self) -> Any:
+    def defining_ideal(self) -> Ring:
         r"""
         Return the two-sided ideal of relations in :meth:`ambient`.
 
@@ -434,7 +439,7 @@ class BellAlgebra(CombinatorialFreeModule):
         """
         return self.ambient().ideal(self.groebner_basis(), side="twosided")
 
-    def lift(self, polynomial: BellPolynomial) -> Any:
+    def lift(self, polynomial: BellPolynomial) -> Polynomial:
         free = self.ambient()
         generators = dict(zip(self.scenario.settings, free.monoid().gens()))
 
@@ -445,7 +450,7 @@ class BellAlgebra(CombinatorialFreeModule):
 
         return free.sum_of_terms((lifted(w), free.base_ring()(c)) for w, c in self(polynomial))
 
-    def retract(self, element: Any) -> BellPolynomial:
+    def retract(self, element: Polynomial) -> BellPolynomial:
         r"""
         Return the normal form of an element of :meth:`ambient`.
 
@@ -473,7 +478,7 @@ def from_terms(algebra: BellAlgebra, domain: Domain, terms: Terms) -> BellPolyno
     return algebra.change_ring(SCALARS)._from_dict(scalars, remove_zeros=True)
 
 
-def _are_cyclotomic(*rings: Any) -> bool:
+def _are_cyclotomic(*rings: Ring) -> bool:
     return all(hasattr(ring, "_n") for ring in rings)
 
 
@@ -486,7 +491,7 @@ class BellFunctor(ConstructionFunctor):
         ConstructionFunctor.__init__(self, Rings(), Rings())
         self.key = scenario, tuple(names)
 
-    def _apply_functor(self, ring: Any) -> BellAlgebra:
+    def _apply_functor(self, ring: Ring) -> BellAlgebra:
         return BellAlgebra(self.key[0], base_ring=ring, names=self.key[1])
 
     def _repr_(self) -> str:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from sage.categories.fields import Fields
 from sage.categories.number_fields import NumberFields
-from sage.combinat.free_module import CombinatorialFreeModule
 from sage.rings.complex_double import CDF
 from sage.structure.element import parent
 from sage.typeset.ascii_art import AsciiArt
@@ -16,7 +15,7 @@ from sage.typeset.unicode_art import UnicodeArt
 
 from ..arguments import integer
 from ..exact.scalar import FLOATS, SCALARS, Scalar
-from ..sage_types import Element
+from ..sage_types import Element, FreeModuleElement, Group, Number, Ring
 from ..size_limits import check_size
 from ..symbolic.display import public
 from ..symbolic.reading import assignments, to_scalar
@@ -29,10 +28,13 @@ from .substitution import substitute
 from .tables import expression_table
 from .terms import adjoint, to_terms
 
+Monomial: TypeAlias = "BellPolynomial | Word | str | int"
+
 DOUBLE_BITS, DOUBLE_DIGITS = 53, 15
+HERMITIAN_SLACK = 1e-12  # relative; leaves float coefficients a few thousand roundings
 
 
-class BellPolynomial(CombinatorialFreeModule.Element):
+class BellPolynomial(FreeModuleElement):
     r"""
     An element of a :class:`~sage_bellsos.BellAlgebra`, always in normal form.
 
@@ -71,12 +73,12 @@ class BellPolynomial(CombinatorialFreeModule.Element):
 
     __le__ = __gt__ = __ge__ = __lt__
 
-    def __getitem__(self, monomial: object) -> Element:
+    def __getitem__(self, monomial: Monomial) -> Element:
         if not isinstance(monomial, tuple):
             return self.coefficient(monomial)
         return super().__getitem__(self.parent().indices()(monomial))
 
-    def __contains__(self, monomial: object) -> bool:
+    def __contains__(self, monomial: Monomial) -> bool:
         return bool(self[monomial])
 
     def __pow__(self, exponent: object) -> BellPolynomial:
@@ -85,7 +87,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
     def _mul_(self, other: BellPolynomial) -> BellPolynomial:
         check_size("terms", len(self) * len(other), "the number of terms in this product")
         multiply = self.parent().scenario.multiply
-        total: dict[Any, Any] = {}
+        total: dict[Word, Element] = {}
         for u, a in self.monomial_coefficients(copy=False).items():
             for v, b in other.monomial_coefficients(copy=False).items():
                 word = multiply(u, v)
@@ -100,7 +102,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         ((word, c),) = self.monomial_coefficients().items()
         return self.parent().monomial(self.parent().scenario.adjoint(word)) / c
 
-    def __truediv__(self, other: Any) -> BellPolynomial:
+    def __truediv__(self, other: Element) -> BellPolynomial:
         # The inherited division forces the divisor into the base ring.
         if isinstance(other, BellPolynomial):
             return self * ~other
@@ -110,7 +112,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         ring = parent(other)
         return self * (~other if ring in Fields() and ring.is_exact() else inverse)
 
-    def change_ring(self, ring: Any) -> BellPolynomial:
+    def change_ring(self, ring: Ring) -> BellPolynomial:
         r"""
         Return this polynomial over another base ring.
 
@@ -179,7 +181,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         words = sorted(self.monomial_coefficients(copy=False), key=word_key)
         return [self.parent().monomial(word) for word in words]
 
-    def coefficient(self, monomial: Any) -> Any:
+    def coefficient(self, monomial: Monomial) -> Number:
         r"""
         Return the coefficient of a monomial, given as an element, as text or as 1.
 
@@ -197,7 +199,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         c = self[word]
         return public(to_scalar(c)) if printing.shows_in_radicals(algebra.base_ring()) else c
 
-    def coefficients(self, sort: bool = True) -> list[Any]:
+    def coefficients(self, sort: bool = True) -> list[Number]:
         r"""
         Return the coefficients of :meth:`monomials`.
 
@@ -304,7 +306,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         terms = {word: _rounded(to_scalar(c), places) for word, c in self}
         return self.parent().change_ring(SCALARS)._from_dict(terms, remove_zeros=True)
 
-    def lift(self) -> Any:
+    def lift(self) -> Element:
         r"""
         Return the normal form as an element of the ambient free algebra.
 
@@ -316,7 +318,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         """
         return self.parent().lift(self)
 
-    def to_table(self, notation: str) -> list[Any]:
+    def to_table(self, notation: str) -> list[Number]:
         r"""
         Return the coefficients as nested lists; see :meth:`BellAlgebra.from_table`.
 
@@ -331,7 +333,7 @@ class BellPolynomial(CombinatorialFreeModule.Element):
         """
         return expression_table(self, notation)
 
-    def symmetries(self) -> Any:
+    def symmetries(self) -> Group:
         r"""
         Return the group of relabellings that fix this polynomial.
 
@@ -362,7 +364,7 @@ def _rounded(c: Scalar, digits: int | None) -> Scalar:
     return Scalar(FLOATS, CDF(*(float(f"{x:.{digits}g}") if digits else x for x in parts)))
 
 
-def _conjugate(c: Any) -> Any:
+def _conjugate(c: Element) -> Element:
     if hasattr(c, "map_coefficients"):
         return c.map_coefficients(_conjugate)
     if hasattr(c, "conjugate") and (parent(c) is SCALARS or parent(c) not in NumberFields()):
@@ -380,7 +382,7 @@ def _conjugate(c: Any) -> Any:
 def _unpaired_monomial(polynomial: BellPolynomial) -> BellPolynomial | None:
     domain, (terms,), _ = to_terms([polynomial], floats=True, least=False)
     mirrored = adjoint(polynomial.parent().scenario, domain, terms)
-    slack = 1e-12 * max(map(abs, terms.values())) if domain is FLOATS else None
+    slack = HERMITIAN_SLACK * max(map(abs, terms.values())) if domain is FLOATS else None
     for word in sorted(terms, key=word_key):
         difference = terms[word] - mirrored.get(word, 0)
         if difference if slack is None else abs(difference) > slack:
@@ -388,7 +390,7 @@ def _unpaired_monomial(polynomial: BellPolynomial) -> BellPolynomial | None:
     return None
 
 
-def hermitian_expression(expression: Any, what: str = "the expression") -> BellPolynomial:
+def hermitian_expression(expression: object, what: str = "the expression") -> BellPolynomial:
     """Return the argument, having checked that it is a Hermitian Bell polynomial."""
     if not isinstance(expression, BellPolynomial):
         raise TypeError(

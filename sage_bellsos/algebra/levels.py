@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from ..arguments import integer
+from ..sage_types import Element
 from ..size_limits import check_size
 from .scenario import LocalWord, Scenario, Word, party_name, word_key
+
+if TYPE_CHECKING:
+    from .element import BellPolynomial
+
+Level: TypeAlias = "int | str | Sequence[BellPolynomial | Word | int]"
 
 WHAT = "a lower bound on the number of words at this level"
 HELP = 'a level is an integer, a string such as "1+AB" or "local 1", or a list of monomials'
@@ -49,7 +55,7 @@ def _shapes(longest: list[int], total: int) -> Iterator[tuple[int, ...]]:
             stack += [((*shape, n), left - n) for n in range(min(longest[len(shape)], left) + 1)]
 
 
-def _term_shapes(scenario: Scenario, term: str, level: Any) -> Iterator[tuple[int, ...]]:
+def _term_shapes(scenario: Scenario, term: str, level: Level) -> Iterator[tuple[int, ...]]:
     bounded = re.fullmatch(r"(LOCAL(?:LEVEL)?)?([0-9]{1,9})", term)
     if bounded:
         length = int(bounded[2])
@@ -64,7 +70,7 @@ def _term_shapes(scenario: Scenario, term: str, level: Any) -> Iterator[tuple[in
     yield tuple(term.count(name) for name in names)
 
 
-def level_words(scenario: Scenario, level: Any) -> list[Word]:
+def level_words(scenario: Scenario, level: Level) -> list[Word]:
     """Return the words of a level: sorted, or in the order given if it is a list."""
     if isinstance(level, (list, tuple)):
         check_size("words", len(level), WHAT)
@@ -87,7 +93,7 @@ def level_words(scenario: Scenario, level: Any) -> list[Word]:
     return sorted(words, key=word_key)
 
 
-def _word_of(scenario: Scenario, monomial: Any) -> Word:
+def _word_of(scenario: Scenario, monomial: Element) -> Word:
     if scenario.is_word(monomial):
         return monomial
     if hasattr(monomial, "local_degree"):
@@ -99,7 +105,7 @@ def _word_of(scenario: Scenario, monomial: Any) -> Word:
     raise ValueError(f"{monomial!r} is not a monomial: {HELP}")
 
 
-def require_scenario(scenario: Scenario, polynomial: Any) -> None:
+def require_scenario(scenario: Scenario, polynomial: BellPolynomial) -> None:
     other = polynomial.parent().scenario
     if other != scenario:
         raise ValueError(f"the scenarios differ: one has {other}, the other {scenario}")

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sage.arith.functions import lcm
 
-from ..exact.linalg import Vector, add_multiple, dagger, dense, product, scaled
+from ..exact.domain import Domain
+from ..exact.linalg import Key, Vector, add_multiple, dagger, dense, product, scaled
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import FLOATS, Scalar, unify, unify_least
 from ..sage_types import Element
 from ..symbolic.reading import exact, to_scalar
 from .scenario import Scenario, Word
+
+if TYPE_CHECKING:
+    from .element import BellPolynomial
 
 Terms = Mapping[Word, Element]
 Square = tuple[Element, Terms]  # a weight and a polynomial
@@ -21,12 +25,12 @@ LONG_SQUARE = 48  # from this many terms on, FLINT's matrix product beats a Pyth
 
 
 def to_terms(
-    polynomials: Sequence[Any],
+    polynomials: Sequence[BellPolynomial],
     scalars: Sequence[Scalar] = (),
-    also: Iterable[Any] = (),
+    also: Iterable[Domain] = (),
     floats: bool = False,
     least: bool = True,
-) -> tuple[Any, list[Terms], list[Any]]:
+) -> tuple[Domain, list[Terms], list[Element]]:
     """Return one domain, and the polynomials and the further scalars in it."""
     everything = []
     for p in polynomials:
@@ -36,21 +40,21 @@ def to_terms(
                 everything[-1] = exact(c, f"the coefficient of {p.parent().monomial(word)}")
     domain, values = (unify_least if least else unify)([*everything, *scalars], also)
     stream = iter(values)
-    terms = [
+    terms: list[Terms] = [
         dict(zip(p.monomial_coefficients(copy=False), islice(stream, len(p)))) for p in polynomials
     ]
     return domain, terms, list(stream)
 
 
-def converted(terms: Vector, source: Any, target: Any) -> Vector:
+def converted(terms: Mapping[Key, Element], source: Domain, target: Domain) -> Vector[Key]:
     return {word: target.convert(c, source) for word, c in terms.items()}
 
 
-def adjoint(scenario: Scenario, domain: Any, terms: Terms) -> Terms:
+def adjoint(scenario: Scenario, domain: Domain, terms: Terms) -> Terms:
     return {scenario.adjoint(word): domain.conj(c) for word, c in terms.items()}
 
 
-def conjugate(scenario: Scenario, domain: Any, terms: Terms) -> Terms:
+def conjugate(scenario: Scenario, domain: Domain, terms: Terms) -> Terms:
     """Conjugate the coefficients of the polynomial as written in projectors."""
     return {scenario.conjugate(word): domain.conj(c) for word, c in terms.items()}
 
@@ -59,11 +63,8 @@ def left_multiple(scenario: Scenario, word: Word, terms: Terms) -> Terms:
     return {scenario.multiply(word, other): c for other, c in terms.items()}
 
 
-def _common_denominator(domain: Any, weights: Sequence[Any]) -> Any:
-    """
-    Return a factor that clears the weights' denominators if they mostly share one; it saves
-    gcds.
-    """
+def _common_denominator(domain: Domain, weights: Sequence[Element]) -> Element:
+    """Return a factor that clears the denominators if they mostly share one, to save gcds."""
     if not isinstance(domain, NumberDomain):
         return domain.one
     denominators = {weight.denominator() for weight in weights}
@@ -71,7 +72,9 @@ def _common_denominator(domain: Any, weights: Sequence[Any]) -> Any:
     return domain.field(common if common <= max(denominators, default=1) ** 2 else 1)
 
 
-def expand_squares(scenario: Scenario, domain: Any, squares: Sequence[tuple[Any, Terms]]) -> Terms:
+def expand_squares(
+    scenario: Scenario, domain: Domain, squares: Sequence[tuple[Element, Terms]]
+) -> Terms:
     """Return the normal form of the sum of ``weight * N^dagger * N``."""
     place: dict[Word, int] = {}
     gram: dict[int, Vector] = {}
@@ -91,7 +94,7 @@ def expand_squares(scenario: Scenario, domain: Any, squares: Sequence[tuple[Any,
         for i, line in enumerate(product(domain, left, dense(domain, long_weighted, width))):
             add_multiple(gram.setdefault(i, {}), 1, {j: c for j, c in enumerate(line) if c})
     words = list(place)
-    total: Terms = {}
+    total: Vector[Word] = {}
     for i, entries in gram.items():
         left_word = scenario.adjoint(words[i])
         add_multiple(

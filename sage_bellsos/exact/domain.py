@@ -18,6 +18,8 @@ class Domain(Protocol):
     symbols: tuple[str, ...]
     generality: int  # of two domains, the more general one knows how to join them
 
+    def __hash__(self) -> int: ...
+
     def join(self, other: Domain) -> Domain:
         """Return a domain that contains this one and one that is no more general."""
 

@@ -7,20 +7,24 @@ Large products and solves go to FLINT through coordinates over the rationals.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from math import prod
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from sage.matrix.constructor import matrix
 from sage.rings.rational_field import QQ
 
+from ..sage_types import Element, Exact, Floats, Matrix
+from .domain import Domain
 from .number_domain import NumberDomain
 
-Vector = dict[Any, Any]
+# Keys are positions, words or labels. A ``Vector[Word]`` has words; a bare one is not checked.
+Key = TypeVar("Key", bound=Hashable)
+Vector = dict[Key, Element]
 
 
-def add_multiple(target: Vector, factor: Any, source: Vector) -> None:
+def add_multiple(target: Vector[Key], factor: Element, source: Mapping[Key, Element]) -> None:
     """Add ``factor * source`` to ``target``, keeping no zero entry."""
     for key, value in source.items():
         total = target[key] + factor * value if key in target else factor * value
@@ -30,12 +34,12 @@ def add_multiple(target: Vector, factor: Any, source: Vector) -> None:
             target.pop(key, None)
 
 
-def scaled(factor: Any, source: Vector) -> Vector:
+def scaled(factor: Element, source: Mapping[Key, Element]) -> Vector[Key]:
     return {key: factor * value for key, value in source.items()} if factor else {}
 
 
-def combination(terms: Iterable[tuple[Any, Vector]]) -> Vector:
-    total: Vector = {}
+def combination(terms: Iterable[tuple[Element, Mapping[Key, Element]]]) -> Vector[Key]:
+    total: Vector[Key] = {}
     for factor, source in terms:
         add_multiple(total, factor, source)
     return total
@@ -44,15 +48,15 @@ def combination(terms: Iterable[tuple[Any, Vector]]) -> Vector:
 class Span:
     """A growing subspace that remembers how its basis came from the labelled vectors given."""
 
-    def __init__(self, domain: Any) -> None:
+    def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self.labels: list[Any] = []
-        self._rows: list[tuple[Any, Vector, Vector]] = []
+        self.labels: list = []
+        self._rows: list[tuple[Hashable, Vector, Vector]] = []
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def split(self, vector: Vector) -> tuple[Vector, Vector]:
+    def split(self, vector: Mapping) -> tuple[Vector, Vector]:
         """Return ``(rest, c)`` with ``vector = rest + sum of c[label] * (its vector)``."""
         rest = {key: x for key, x in vector.items() if x}
         used: Vector = {}
@@ -63,7 +67,7 @@ class Span:
                 add_multiple(used, factor, recipe)
         return rest, used
 
-    def add(self, label: Hashable, vector: Vector) -> Vector | None:
+    def add(self, label: Hashable, vector: Mapping) -> Vector | None:
         """
         Add a vector; if it was in the span, return the linear relation among the labels.
 
@@ -82,18 +86,20 @@ class Span:
         return None
 
 
-def relations(domain: Any, vectors: Iterable[tuple[Any, Vector]]) -> dict[Any, Vector]:
+def relations(domain: Domain, vectors: Iterable[tuple[Key, Mapping]]) -> dict[Key, Vector[Key]]:
     """For each labelled vector that depends on earlier ones, return its relation to them."""
     span = Span(domain)
     found = {label: span.add(label, vector) for label, vector in vectors}
     return {label: relation for label, relation in found.items() if relation is not None}
 
 
-def rows_of(array: Any) -> list[Vector]:
+def rows_of(array: Iterable[Iterable[Element]]) -> list[Vector]:
     return [{j: x for j, x in enumerate(row) if x} for row in array]
 
 
-def hermitian_squares(domain: Any, rows: Sequence[Vector]) -> Iterator[tuple[Any, Vector]]:
+def hermitian_squares(
+    domain: Domain, rows: Sequence[Mapping[int, Element]]
+) -> Iterator[tuple[Element, Vector]]:
     """
     Yield pairs ``(d, v)`` with ``M[i][j] = sum of d conj(v[i]) v[j]`` for a Hermitian matrix.
 
@@ -115,29 +121,29 @@ def hermitian_squares(domain: Any, rows: Sequence[Vector]) -> Iterator[tuple[Any
                 del left[i]
 
 
-def boxed(x: Any) -> Any:
+def boxed(x: Element) -> Exact:
     """Wrap a number for arithmetic with an array; numpy turns a bare Sage rational into a float."""
     box = np.empty(1, dtype=object)
     box[0] = x
     return box
 
 
-def zeros(domain: Any, *shape: int) -> Any:
+def zeros(domain: Domain, *shape: int) -> Exact:
     return boxed(domain.zero).repeat(prod(shape)).reshape(shape)
 
 
-def identity(domain: Any, size: int) -> Any:
+def identity(domain: Domain, size: int) -> Exact:
     result = zeros(domain, size, size)
     np.fill_diagonal(result, boxed(domain.one))
     return result
 
 
-def array_of(values: Sequence[Any], *shape: int) -> Any:
+def array_of(values: Sequence[Element], *shape: int) -> Exact:
     """Return an object array, without numpy looking inside the values."""
     return entrywise(values.__getitem__, np.arange(len(values))).reshape(shape or -1)
 
 
-def dense(domain: Any, rows: Sequence[Vector], columns: int) -> Any:
+def dense(domain: Domain, rows: Sequence[Mapping[int, Element]], columns: int) -> Exact:
     array = zeros(domain, len(rows), columns)
     for i, row in enumerate(rows):
         for j, x in row.items():
@@ -145,28 +151,28 @@ def dense(domain: Any, rows: Sequence[Vector], columns: int) -> Any:
     return array
 
 
-def entrywise(function: Any, array: Any) -> Any:
+def entrywise(function: Callable[[Element], object], array: Exact) -> Exact:
     result = np.empty(array.size, dtype=object)
     for i, x in enumerate(array.flat):
         result[i] = function(x)
     return result.reshape(array.shape)
 
 
-def dagger(domain: Any, array: Any) -> Any:
+def dagger(domain: Domain, array: Exact) -> Exact:
     return array.T if domain.is_real else entrywise(domain.conj, array.T)
 
 
-def approximate(domain: Any, array: Any) -> Any:
+def approximate(domain: Domain, array: Exact) -> Floats:
     values = np.array([domain.approx(x) if x else 0j for x in array.flat]).reshape(array.shape)
     return values.real if domain.is_real else values
 
 
-def _components(domain: NumberDomain, array: Any) -> list[Any]:
+def _components(domain: NumberDomain, array: Exact) -> list[Matrix]:
     coordinates = [domain.coordinates(x) for x in array.flat]
     return [matrix(QQ, *array.shape, [c[k] for c in coordinates]) for k in range(domain.degree)]
 
 
-def product(domain: Any, left: Any, right: Any) -> Any:
+def product(domain: Domain, left: Exact, right: Exact) -> Exact:
     """Multiply two object arrays of elements."""
     nonzero_left, nonzero_right = left.astype(bool), right.astype(bool)
     work = int(nonzero_left.sum(axis=0) @ nonzero_right.sum(axis=1))
@@ -190,7 +196,7 @@ def product(domain: Any, left: Any, right: Any) -> Any:
     return result
 
 
-def solve_square(domain: NumberDomain, columns: Sequence[Vector], target: Vector) -> list[Any]:
+def solve_square(domain: NumberDomain, columns: Sequence[Vector], target: Vector) -> list[Element]:
     """Return ``x`` with ``sum of x[j] columns[j] = target``; entries are numbered from 0."""
     degree, size = domain.degree, len(columns) * domain.degree
     system = matrix(QQ, size, size + 1)

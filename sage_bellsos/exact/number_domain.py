@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import accumulate
 from math import lcm
-from typing import Any
 
 from sage.arith.misc import euler_phi, is_prime
 from sage.matrix.constructor import matrix
@@ -20,7 +19,7 @@ from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Algebraic, Element
+from ..sage_types import Algebraic, Ball, Element, Matrix, Polynomial, Rational, Ring
 from ..size_limits import check_size
 from .domain import Domain
 from .pari_objects import on_heap
@@ -37,7 +36,7 @@ from .roots import (
 
 PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
 
-_OWN_FIELDS: dict[Any, NumberDomain] = {}
+_OWN_FIELDS: dict[Ring, NumberDomain] = {}
 
 
 class NumberDomain:
@@ -51,7 +50,7 @@ class NumberDomain:
     symbols: tuple[str, ...] = ()
     generality = 0
 
-    def __init__(self, polynomial: Any, index: int, order: int) -> None:
+    def __init__(self, polynomial: Polynomial, index: int, order: int) -> None:
         self.polynomial, self.index = polynomial, index
         self.order = order  # n for the standard n-th cyclotomic field, else 0
         self.degree = int(polynomial.degree())
@@ -65,7 +64,7 @@ class NumberDomain:
             with quiet_isolation():
                 self.field = NumberField(polynomial, "a", embedding=self.root, check=False)
         self.zero, self.one = self.field.zero(), self.field.one()
-        self._powers: dict[int, list[Any]] = {}
+        self._powers: dict[int, list[Ball]] = {}
         _OWN_FIELDS[self.field] = self
 
     def __reduce__(self) -> Reduced:
@@ -75,26 +74,26 @@ class NumberDomain:
         assert isinstance(other, NumberDomain)
         return join(self, other)
 
-    def coordinates(self, x: Any) -> list[Any]:
+    def coordinates(self, x: Element) -> list[Rational]:
         return [x] if self.degree == 1 else x.list()
 
-    def from_coordinates(self, coordinates: Sequence[Any]) -> Any:
+    def from_coordinates(self, coordinates: Sequence[Rational]) -> Element:
         return QQ(coordinates[0]) if self.degree == 1 else self.field(list(coordinates))
 
-    def rational(self, x: Any) -> Any:
+    def rational(self, x: Element) -> Rational | None:
         """Return ``x`` as a rational number, or ``None``."""
         if self.degree == 1:
             return x
         return x[0] if x.is_rational() else None
 
-    def ball(self, x: Any, bits: int) -> Any:
+    def ball(self, x: Element, bits: int) -> Ball:
         if bits not in self._powers:
             root = enclose(self.root)(bits)
             self._powers[bits] = [root**k for k in range(self.degree)]
         terms = (power * c for c, power in zip(self.coordinates(x), self._powers[bits]) if c)
         return sum(terms, ComplexBallField(bits).zero())
 
-    def enclose(self, x: Any) -> Enclosure:
+    def enclose(self, x: Element) -> Enclosure:
         return lambda bits: self.ball(x, bits)
 
     def algebraic(self, x: Element) -> Algebraic:
@@ -106,14 +105,14 @@ class NumberDomain:
         # Sage has exactified ``root`` for the field's sake, which makes each operation on it slow.
         return roots.__wrapped__(self.polynomial)[self.index].powers(self.degree)
 
-    def approx(self, x: Any) -> complex:
+    def approx(self, x: Element) -> complex:
         rational = self.rational(x)
         if rational is not None:
             return complex(float(rational))
         balls = (self.ball(x, bits) for bits in precisions())
         return complex(next(ball for ball in balls if ball.accuracy() >= 55).mid())
 
-    def sign(self, x: Any) -> int:
+    def sign(self, x: Element) -> int:
         """Return the sign of a real element."""
         rational = self.rational(x)
         if rational is not None:
@@ -123,7 +122,7 @@ class NumberDomain:
         parts = (self.ball(x, bits).real() for bits in precisions())
         return 1 if next(part for part in parts if not part.contains_zero()) > 0 else -1
 
-    def conj(self, x: Any) -> Any:
+    def conj(self, x: Element) -> Element:
         if self.is_real or x.is_rational():
             return x
         if self.degree == 2:
@@ -131,20 +130,20 @@ class NumberDomain:
         return self.field((x.vector() * self._conjugation).list())
 
     @cached_property
-    def _conjugation(self) -> Any:
+    def _conjugation(self) -> Matrix:
         return self.power_matrix(self.conjugate_generator, self.degree)
 
     @cached_property
-    def conjugate_generator(self) -> Any:
+    def conjugate_generator(self) -> Element:
         if self.order:
             return ~self.field.gen()
         return self.find(self.polynomial, enclose(self.root.conjugate()))
 
-    def power_matrix(self, x: Any, count: int) -> Any:
+    def power_matrix(self, x: Element, count: int) -> Matrix:
         return matrix(QQ, [self.coordinates(power) for power in x.powers(count)])
 
     @cached_property
-    def imaginary(self) -> Any:
+    def imaginary(self) -> Element:
         """A simple, purely imaginary element with positive imaginary part."""
         for order in (4, 3, 5, 7):
             root = self.root_of_unity(order)
@@ -153,7 +152,7 @@ class NumberDomain:
         difference = self.field.gen() - self.conj(self.field.gen())
         return difference / QQ(self.approx(difference).imag).n(8).simplest_rational()
 
-    def find(self, polynomial: Any, number: Enclosure) -> Any:
+    def find(self, polynomial: Polynomial, number: Enclosure) -> Element:
         """Return the given root of an irreducible polynomial as an element, or ``None``."""
         if polynomial.degree() == 1:
             return self.field(-polynomial[0] / polynomial[1])
@@ -167,7 +166,7 @@ class NumberDomain:
                 return x
         return None
 
-    def root_of_unity(self, order: int) -> Any:
+    def root_of_unity(self, order: int) -> Element:
         """Return ``exp(2 pi i / order)`` as an element, or ``None``."""
         if order <= 2:
             return self.field(3 - 2 * order)
@@ -179,7 +178,7 @@ class NumberDomain:
             root = -(root ** ((source.order + 1) // 2))
         return self.convert(root, source)
 
-    def convert(self, x: Any, source: Any) -> Any:
+    def convert(self, x: Element, source: Domain) -> Element:
         """Map an element of a subfield into this field."""
         if source is self:
             return x
@@ -188,7 +187,7 @@ class NumberDomain:
             return self.field(rational)
         return self.field((x.vector() * _embedding(source, self)).list())
 
-    def shrink(self, values: Sequence[Any]) -> tuple[NumberDomain, list[Any]]:
+    def shrink(self, values: Sequence[Element]) -> tuple[NumberDomain, list[Element]]:
         """Move elements into the least field that holds them and their conjugates."""
         irrational = {x for x in values if self.rational(x) is None}
         if not irrational:
@@ -230,9 +229,9 @@ class NumberDomain:
         rows = [power.padded_list(self.degree)[1:] for power in powers]
         return 1 + matrix(ring.base_ring(), rows).rank()
 
-    def _subalgebra(self, elements: set[Any]) -> list[Any]:
+    def _subalgebra(self, elements: set[Element]) -> list[Element]:
         """Return an echelon basis, which is short however long the elements are."""
-        basis: list[Any] = []
+        basis: list[Element] = []
         spanning = [self.one, *elements]
         while True:
             rows = matrix(QQ, [x.list() for x in spanning]).echelon_form()
@@ -247,14 +246,14 @@ class NumberDomain:
 
 @restores("number field")
 @cache
-def number_domain(polynomial: Any, index: int, order: int) -> NumberDomain:
+def number_domain(polynomial: Polynomial, index: int, order: int) -> NumberDomain:
     return NumberDomain(polynomial, index, order)
 
 
 RATIONALS = number_domain(POLYNOMIALS([-1, 1]), 0, 1)
 
 
-def domain_of_field(field: Any) -> NumberDomain | None:
+def domain_of_field(field: Ring) -> NumberDomain | None:
     """Return the domain whose Sage field is this one, if there is one."""
     return _OWN_FIELDS.get(field)
 
@@ -271,7 +270,7 @@ def cyclotomic(order: int) -> NumberDomain:
     return number_domain(polynomial, root_index(polynomial, enclose(QQbar.zeta(order))), order)
 
 
-def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
+def exact_domain(polynomial: Polynomial, index: int) -> NumberDomain | None:
     """Return the domain of this very generator, or ``None`` if it lacks its conjugate."""
     if polynomial.degree() == 1:
         return RATIONALS
@@ -283,7 +282,7 @@ def exact_domain(polynomial: Any, index: int) -> NumberDomain | None:
 
 
 @lru_cache(maxsize=1024)
-def _embedding(source: NumberDomain, target: NumberDomain) -> Any:
+def _embedding(source: NumberDomain, target: NumberDomain) -> Matrix:
     """Return the matrix of the inclusion on coordinates, or ``None``."""
     if target.is_real and not source.is_real:
         return None
@@ -294,7 +293,7 @@ def _embedding(source: NumberDomain, target: NumberDomain) -> Any:
     return None if image is None else target.power_matrix(image, source.degree)
 
 
-def _generated(polynomial: Any, number: Enclosure) -> NumberDomain:
+def _generated(polynomial: Polynomial, number: Enclosure) -> NumberDomain:
     """Return the field of a root of an irreducible polynomial, with a small generator."""
     degree = int(polynomial.degree())
     check_size("field_degree", degree, "the degree of the number field")
@@ -312,11 +311,11 @@ def _generated(polynomial: Any, number: Enclosure) -> NumberDomain:
     raise ArithmeticError("no root of the reduced polynomial gives the number")
 
 
-def _value_at(polynomial: Any, number: Enclosure) -> Enclosure:
+def _value_at(polynomial: Polynomial, number: Enclosure) -> Enclosure:
     return lambda bits: polynomial(number(bits))
 
 
-def _without_small_squares(number: Any) -> Any:
+def _without_small_squares(number: Rational) -> Rational:
     radicand = number.sign()
     for factor, power in abs(number).numerator().factor(limit=10**5):
         if power % 2 and not factor.is_square():
@@ -324,7 +323,7 @@ def _without_small_squares(number: Any) -> Any:
     return radicand
 
 
-def _as_cyclotomic(polynomial: Any) -> NumberDomain | None:
+def _as_cyclotomic(polynomial: Polynomial) -> NumberDomain | None:
     degree = polynomial.degree()
     if roots(polynomial)[0].parent() is AA:
         return None
@@ -349,14 +348,14 @@ def join(first: NumberDomain, second: NumberDomain) -> NumberDomain:
     composita = on_heap(small.polynomial).polcompositum(on_heap(large.polynomial), 1)
     multiple = int(composita[0][3])
 
-    def generator(bits: int) -> Any:
+    def generator(bits: int) -> Ball:
         return enclose(large.root)(bits) + multiple * enclose(small.root)(bits)
 
     factor = vanishing_factor([POLYNOMIALS(entry[0]) for entry in composita], generator)
     return _generated(factor, generator)
 
 
-def algebraic(polynomial: Any, number: Enclosure) -> tuple[NumberDomain, Any]:
+def algebraic(polynomial: Polynomial, number: Enclosure) -> tuple[NumberDomain, Element]:
     """Return a root of a rational polynomial as a domain and an element of it."""
     factors = [factor.monic() for factor, _ in POLYNOMIALS(polynomial).factor()]
     minimal = factors[0] if len(factors) == 1 else vanishing_factor(factors, number)
@@ -367,7 +366,7 @@ def algebraic(polynomial: Any, number: Enclosure) -> tuple[NumberDomain, Any]:
 
 
 @lru_cache(maxsize=4096)
-def _algebraic(minimal: Any, index: int) -> tuple[NumberDomain, Any]:
+def _algebraic(minimal: Polynomial, index: int) -> tuple[NumberDomain, Element]:
     root = roots(minimal)[index]
     domain = _generated(minimal, enclose(root))
     if not domain.is_real and domain.conjugate_generator is None:

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.categories.fields import Fields
 from sage.rings.complex_double import CDF
 from sage.rings.integer_ring import ZZ
 from sage.rings.qqbar import QQbar
 from sage.rings.rational_field import QQ
-from sage.rings.ring import Field
-from sage.structure.dynamic_class import dynamic_class
-from sage.structure.element import FieldElement
 from sage.structure.richcmp import op_EQ, op_NE, rich_to_bool
-from sage.structure.unique_representation import UniqueRepresentation
 from sage.symbolic.ring import SR
 
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Ball, Element, Expression, Ring
+from ..sage_types import (
+    Algebraic,
+    Ball,
+    Element,
+    Expression,
+    Field,
+    FieldElement,
+    Rational,
+    Ring,
+    UniqueRepresentation,
+)
 from ..size_limits import check_size
 from .domain import Domain
 from .number_domain import RATIONALS, NumberDomain, algebraic, cyclotomic
@@ -43,25 +49,25 @@ class FloatDomain:
     def ball(self, x: Element, bits: int) -> Ball:
         raise TypeError("a float has no enclosure")
 
-    def rational(self, x: Any) -> None:
+    def rational(self, x: Element) -> None:
         return None
 
-    def convert(self, x: Any, source: Any) -> Any:
+    def convert(self, x: Element, source: Domain) -> Element:
         return CDF(source.approx(x))
 
-    def root_of_unity(self, order: int) -> Any:
+    def root_of_unity(self, order: int) -> Element:
         return CDF(-1) if order == 2 else CDF.zeta(order)
 
-    def conj(self, x: Any) -> Any:
+    def conj(self, x: Element) -> Element:
         return x.conjugate()
 
-    def approx(self, x: Any) -> complex:
+    def approx(self, x: Element) -> complex:
         return complex(x)
 
-    def sign(self, x: Any) -> int:
+    def sign(self, x: Element) -> int:
         return int(x.real().sign())
 
-    def shrink(self, values: Sequence[Any]) -> tuple[FloatDomain, list[Any]]:
+    def shrink(self, values: Sequence[Element]) -> tuple[FloatDomain, list[Element]]:
         return self, list(values)
 
 
@@ -69,26 +75,29 @@ FLOATS = FloatDomain()
 restores("floats")(lambda: FLOATS)
 
 
-def common_domain(domains: Iterable[Any]) -> Any:
+def common_domain(domains: Iterable[Domain]) -> Domain:
     distinct = dict.fromkeys(domains)
-    return FLOATS if FLOATS in distinct else reduce(_joined, distinct, RATIONALS)
+    least: Domain = RATIONALS
+    return FLOATS if FLOATS in distinct else reduce(_joined, distinct, least)
 
 
 def _joined(first: Domain, second: Domain) -> Domain:
     return first.join(second) if first.generality >= second.generality else second.join(first)
 
 
-def unify(scalars: Iterable[Scalar], also: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
+def unify(scalars: Iterable[Scalar], also: Iterable[Domain] = ()) -> tuple[Domain, list[Element]]:
     """Return a domain that holds the scalars and the domains ``also``, and their values in it."""
     scalars = list(scalars)
     domain = common_domain([*also, *(s.domain for s in scalars)])
     return domain, [domain.convert(s.value, s.domain) for s in scalars]
 
 
-def unify_least(scalars: Iterable[Scalar], also: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
+def unify_least(
+    scalars: Iterable[Scalar], also: Iterable[Domain] = ()
+) -> tuple[Domain, list[Element]]:
     """Like :func:`unify`, with the least such domain."""
     scalars = list(scalars)
-    places: dict[Any, list[int]] = {}
+    places: dict[Domain, list[int]] = {}
     for i, s in enumerate(scalars):
         places.setdefault(s.domain, []).append(i)
     for domain, indices in places.items():
@@ -99,23 +108,19 @@ def unify_least(scalars: Iterable[Scalar], also: Iterable[Any] = ()) -> tuple[An
     return unify(scalars, also)
 
 
-# Scalars are built directly, for speed, so Sage gets no chance to mix the category's methods in.
-_FieldElement = dynamic_class("_FieldElement", (FieldElement, Fields().element_class))
-
-
-class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
+class Scalar(FieldElement):
     """A value together with its domain; arithmetic joins the domains as needed."""
 
     _reduction = "Scalar"  # or Sage would pickle this class as its dynamic base
 
-    def __init__(self, domain: Any, value: Any) -> None:
+    def __init__(self, domain: Domain, value: Element) -> None:
         FieldElement.__init__(self, SCALARS)
         self.domain, self.value = domain, value
 
     def __reduce__(self) -> Reduced:
         return reduced("scalar", self.domain, self.value)
 
-    def _with(self, other: Scalar) -> tuple[Any, Any, Any]:
+    def _with(self, other: Scalar) -> tuple[Domain, Element, Element]:
         if self.domain is other.domain:
             return self.domain, self.value, other.value
         domain, (x, y) = unify((self, other))
@@ -170,7 +175,7 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
     def symbols(self) -> tuple[str, ...]:
         return self.least().domain.symbols if self.domain.symbols else ()
 
-    def rational(self) -> Any:
+    def rational(self) -> Rational:
         return self.domain.rational(self.value)
 
     def sign(self) -> int:
@@ -193,7 +198,7 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
             return -self if self.sign() < 0 else self
         return (self * self.conjugate()).power(QQ((1, 2)))
 
-    def algebraic(self) -> Any:
+    def algebraic(self) -> Algebraic:
         """Return this number in ``QQ``, ``AA`` or ``QQbar``."""
         least = self.least()
         if not isinstance(least.domain, NumberDomain):
@@ -202,7 +207,7 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
             return least.value
         return least.domain.algebraic(least.value)
 
-    def power(self, exponent: Any) -> Scalar:
+    def power(self, exponent: Rational) -> Scalar:
         """Return the principal value of a rational power."""
         if exponent.denominator() == 1:
             return self ** ZZ(exponent)
@@ -226,23 +231,23 @@ class Scalar(_FieldElement):  # type: ignore[misc, valid-type]
             raise TypeError(f"{self} is not real")
         return complex(self).real
 
-    def _rational_(self) -> Any:
+    def _rational_(self) -> Rational:
         if self.rational() is None:
             raise TypeError(f"{self} is not rational")
         return self.rational()
 
-    def _integer_(self, ring: Any = None) -> Any:
+    def _integer_(self, ring: Ring = None) -> Rational:
         return ZZ(self._rational_())
 
-    def _algebraic_(self, field: Any) -> Any:
+    def _algebraic_(self, field: Ring) -> Algebraic:
         return field(self.algebraic())
 
-    def _numerical(self, field: Any) -> Any:
+    def _numerical(self, field: Ring) -> Ball:
         return field(self._symbolic_(SR))
 
     _mpfr_ = _complex_mpfr_field_ = _real_double_ = _complex_double_ = _numerical
 
-    def _symbolic_(self, ring: Any) -> Any:
+    def _symbolic_(self, ring: Ring) -> Expression:
         return SCALARS.notation.show(self)
 
     def _repr_(self) -> str:
@@ -278,16 +283,16 @@ class ScalarField(UniqueRepresentation, Field):
     def _latex_(self) -> str:
         return r"\mathbf{E}"
 
-    def _element_constructor_(self, x: Any = 0) -> Scalar:
+    def _element_constructor_(self, x: object = 0) -> Scalar:
         return self.notation.read(x)
 
-    def _coerce_map_from_(self, other: Any) -> bool:
+    def _coerce_map_from_(self, other: Ring) -> bool:
         return self.notation.reads_ring(other)
 
     def _an_element_(self) -> Scalar:
         return Scalar(RATIONALS, QQ(2)).power(QQ((1, 2)))
 
-    def characteristic(self) -> Any:
+    def characteristic(self) -> Rational:
         return ZZ.zero()
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
 from sage.misc.latex import latex
 from sage.rings.cif import CIF
-from sage.rings.qqbar import AA, AlgebraicNumber, AlgebraicReal
+from sage.rings.qqbar import AA
 from sage.rings.rational_field import QQ
 from sage.rings.real_double import RDF
 from sage.rings.real_mpfi import RIF
@@ -20,8 +19,19 @@ from ..exact.number_domain import RATIONALS, NumberDomain
 from ..exact.radicals import radicals
 from ..exact.recognition import precise
 from ..exact.scalar import FLOATS, Scalar
-from ..pickles import reduced, restores
-from ..sage_types import Algebraic, Ball, Polynomial, Rational
+from ..pickles import Reduced, reduced, restores
+from ..sage_types import (
+    Algebraic,
+    AlgebraicBase,
+    AlgebraicNumber,
+    AlgebraicReal,
+    Ball,
+    Expression,
+    Number,
+    Polynomial,
+    Rational,
+    Ring,
+)
 from ..size_limits import check_size
 from .latex_names import formula
 from .trigonometric import in_sines_and_cosines
@@ -32,13 +42,13 @@ FLOAT_DIGITS = 15  # that a double always gets right
 FLOAT_RANGE = 1e300  # doubles overflow, or lose digits, a little past this and its inverse
 
 
-class _ClosedForm:
+class _ClosedForm(AlgebraicBase):
     """Makes an element of ``AA`` or ``QQbar`` print as radicals, or with its polynomial."""
 
     scalar: Scalar | None = None
 
     def _repr_(self) -> str:
-        plain = super()._repr_  # type: ignore[misc]
+        plain = super()._repr_
         if self.scalar is None:
             return plain()
         form = closed_form(self.scalar)
@@ -48,9 +58,9 @@ class _ClosedForm:
         return plain() if polynomial is None else f"{plain()} (root of {polynomial})"
 
     def _latex_(self) -> str:
-        return super()._repr_() if self.scalar is None else typeset(self.scalar)  # type: ignore[misc]
+        return super()._repr_() if self.scalar is None else typeset(self.scalar)
 
-    def _symbolic_(self, ring: Any) -> Any:
+    def _symbolic_(self, ring: Ring) -> Expression:
         form = None if self.scalar is None else closed_form(self.scalar)
         return ring._force_pyobject(self._plain()) if form is None else form
 
@@ -63,15 +73,15 @@ class _ClosedForm:
         own, theirs = self.scalar, getattr(other, "scalar", None)
         if own is not None and theirs is not None and own.domain is theirs.domain and own == theirs:
             return rich_to_bool(op, 0)
-        return super()._richcmp_(other, op)  # type: ignore[misc]
+        return super()._richcmp_(other, op)
 
-    def _plain(self) -> Any:
+    def _plain(self) -> Algebraic:
         kind = AlgebraicReal if isinstance(self, AlgebraicReal) else AlgebraicNumber
-        plain = kind(self._descr)  # type: ignore[attr-defined]
-        plain._value = self._value  # type: ignore[attr-defined]
+        plain = kind(self._descr)
+        plain._value = self._value
         return plain
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> Reduced:
         return self._plain().__reduce__() if self.scalar is None else reduced("number", self.scalar)
 
 
@@ -107,12 +117,12 @@ class ComplexAlgebraic(_ClosedForm, AlgebraicNumber):
     """An element of ``QQbar`` that prints in closed form."""
 
 
-def closed_form(scalar: Scalar) -> Any:
+def closed_form(scalar: Scalar) -> Expression | None:
     """Return a short symbolic form of an algebraic number, or ``None``."""
     return radicals(scalar.domain, scalar.value)
 
 
-def minimal_polynomial(scalar: Scalar) -> Any:
+def minimal_polynomial(scalar: Scalar) -> Polynomial:
     polynomial = scalar.value.minpoly("x")
     return polynomial * polynomial.denominator()
 
@@ -126,7 +136,7 @@ def _short_polynomial(scalar: Scalar) -> Polynomial | None:
 
 
 @restores("number")
-def public(scalar: Scalar) -> Any:
+def public(scalar: Scalar) -> Number:
     """Return the scalar in ``QQ``, ``AA`` or ``QQbar`` if it is algebraic, else in ``SR``."""
     scalar = scalar.least()
     if scalar.domain is RATIONALS:
@@ -142,7 +152,7 @@ def public(scalar: Scalar) -> Any:
     return number
 
 
-def symbolic(scalar: Scalar) -> Any:
+def symbolic(scalar: Scalar) -> Expression:
     if scalar.domain is FLOATS:
         return SR(public(scalar))
     if not isinstance(scalar.domain, NumberDomain):

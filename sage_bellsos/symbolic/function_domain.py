@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from math import gcd, lcm
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
@@ -21,6 +21,7 @@ from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain, join
 from ..exact.roots import precisions
 from ..pickles import Reduced, reduced, restores
+from ..sage_types import Ball, Element, Polynomial, Rational
 
 PLAIN, ANGLE, PI_ANGLE = "plain", "angle", "pi*angle"
 PI, ONE = "(pi)", "(1)"  # not identifiers, so no symbol has these names
@@ -54,32 +55,32 @@ class FunctionDomain:
     def join(self, other: Domain) -> FunctionDomain:
         return _join(self, other)
 
-    def rational(self, x: Any) -> Any:
+    def rational(self, x: Element) -> Rational | None:
         constant = self.constant(x)
         return None if constant is None else self.constants.rational(constant)
 
-    def constant(self, x: Any) -> Any:
+    def constant(self, x: Element) -> Element:
         """Return ``x`` as an element of the number field, or ``None``."""
         top, bottom = x.numerator(), x.denominator()
         if top.is_constant() and bottom.is_constant():
             return top.constant_coefficient() / bottom.constant_coefficient()
         return None
 
-    def fraction(self, top: Any, bottom: Any) -> Any:
+    def fraction(self, top: Polynomial, bottom: Polynomial) -> Element:
         """Divide two polynomials that are known to be coprime."""
         return type(self.one)(self.field, top, bottom, coerce=False, reduce=False)
 
-    def root_of_unity(self, order: int) -> Any:
+    def root_of_unity(self, order: int) -> Element:
         root = self.constants.root_of_unity(order)
         return None if root is None else self.field(root)
 
-    def conj(self, x: Any) -> Any:
+    def conj(self, x: Element) -> Element:
         if self.is_real or not x:
             return x
         parts = x.numerator(), x.denominator()
         shift = {i: max(part.degrees()[i] for part in parts) for i in self.angles}
 
-        def reflect(part: Any) -> Any:
+        def reflect(part: Polynomial) -> Polynomial:
             return self.ring(
                 {
                     tuple(shift[i] - e if i in shift else e for i, e in enumerate(powers)): (
@@ -91,14 +92,15 @@ class FunctionDomain:
 
         return self.fraction(*map(reflect, parts))
 
-    def convert(self, x: Any, source: Any) -> Any:
+    def convert(self, x: Element, source: Domain) -> Element:
         if source is self:
             return x
         if isinstance(source, NumberDomain):
             return self.field(self.constants.convert(x, source))
+        assert isinstance(source, FunctionDomain)
         place = {v[:2]: i for i, v in enumerate(self.variables)}
 
-        def move(part: Any) -> Any:
+        def move(part: Polynomial) -> Polynomial:
             terms = {}
             for powers, c in part.dict().items():
                 moved = [0] * len(self.variables)
@@ -110,7 +112,7 @@ class FunctionDomain:
 
         return self.fraction(move(x.numerator()), move(x.denominator()))
 
-    def shrink(self, values: Sequence[Any]) -> tuple[Any, list[Any]]:
+    def shrink(self, values: Sequence[Element]) -> tuple[Domain, list[Element]]:
         """Drop the variables that no value uses, and coarsen the angles."""
         parts = [part for x in values for part in (x.numerator(), x.denominator())]
         steps = [0] * len(self.variables)
@@ -133,7 +135,7 @@ class FunctionDomain:
         ]
         return small, [small.fraction(*pair) for pair in zip(moved[::2], moved[1::2])]
 
-    def derivative(self, x: Any, symbol: str) -> list[tuple[Variable, Any]]:
+    def derivative(self, x: Element, symbol: str) -> list[tuple[Variable, Element]]:
         """Return, for each variable of the symbol, d/dz if it is plain and z d/dz if not."""
         return [
             (v, x.derivative(z) * (1 if v.kind == PLAIN else z))
@@ -141,11 +143,11 @@ class FunctionDomain:
             if v.symbol == symbol
         ]
 
-    def ball(self, x: Any, bits: int, point: Mapping[str, Any] | None = None) -> Any:
+    def ball(self, x: Element, bits: int, point: Mapping[str, Rational] | None = None) -> Ball:
         """Enclose the value of ``x`` where the symbols take the given rational values."""
         balls = ComplexBallField(bits)
         known = {PI: balls.pi(), ONE: balls.one(), **(point or {})}
-        inputs: list[Any] = []
+        inputs: list[Ball] = []
         for v in self.variables:
             if v.symbol not in known:
                 inputs.append(None)
@@ -155,7 +157,7 @@ class FunctionDomain:
                 unit = balls.pi() if v.kind == PI_ANGLE else 1
                 inputs.append((balls(0, 1) * unit * known[v.symbol] / v.divisor).exp())
 
-        def evaluate(part: Any) -> Any:
+        def evaluate(part: Polynomial) -> Ball:
             total = balls.zero()
             for powers, c in part.dict().items():
                 term = self.constants.ball(c, bits)
@@ -171,11 +173,11 @@ class FunctionDomain:
 
         return evaluate(x.numerator()) / evaluate(x.denominator())
 
-    def approx(self, x: Any) -> complex:
+    def approx(self, x: Element) -> complex:
         balls = (self.ball(x, bits) for bits in precisions())
         return complex(next(ball for ball in balls if ball.accuracy() >= 55).mid())
 
-    def sign(self, x: Any) -> int:
+    def sign(self, x: Element) -> int:
         if not x:
             return 0
         if self.conj(x) != x:
