@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
 """
-Check a sage_bellsos certificate, format version 1:  python3 check.py proof.json
+Check a sage_bellsos certificate, format version 1 or 2:  python3 check.py proof.json
 
 This file needs only Python's standard library, and shares no code with the package.
 It prints the statement that is proved, or exits with status 1. All arithmetic is exact.
@@ -32,6 +32,7 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 FRACTION = "-?[0-9]+(/[1-9][0-9]*)?"
+LOCAL_WORK = 10**6  # products for the local bound, which take some ten seconds
 PRIME = 2**61 - 1
 
 
@@ -87,10 +88,15 @@ class Node:
             raise self.refusal("expected a list" + f" of length {length}" * (length is not None))
         return [Node(x, self, k) for k, x in enumerate(self.value)]
 
-    def entries(self, keys: str) -> list[Node]:
-        if not isinstance(self.value, dict) or set(self.value) != set(keys.split()):
-            raise self.refusal(f"expected exactly the keys {keys}")
-        return [Node(self.value[key], self, key) for key in keys.split()]
+    def entries(self, keys: str, optional: str = "") -> list[Node]:
+        """An optional key that is left out has the value ``None``."""
+        known = (keys + " " + optional).split()
+        if not isinstance(self.value, dict) or not set(keys.split()) <= set(self.value) <= set(
+            known
+        ):
+            others = f", and may have {optional}" * bool(optional)
+            raise self.refusal(f"expected exactly the keys {keys}{others}")
+        return [Node(self.value.get(key), self, key) for key in known]
 
     def whole(self, below: int, least: int = 0) -> int:
         if type(self.value) is not int or not least <= self.value < below:
@@ -316,6 +322,10 @@ class Number:
         """Tell that the value at the root is not zero, without trusting that f is irreducible."""
         return (self * self.conjugate()).is_positive()
 
+    def about(self) -> str:
+        near = self.field.root.value(self.top or [0], lambda _, error: error * 10**16 < self.bottom)
+        return f"{self}, which is about {decimal(near[0] / self.bottom)}"
+
     def __str__(self) -> str:
         return in_powers([Fraction(c, self.bottom) for c in self.top], self.field.name)
 
@@ -466,6 +476,9 @@ class Algebra:
         return self.multiply(
             (), tuple((p, x, self.outcomes[p][x] - k) for p, x, k in reversed(word))
         )
+
+    def is_hermitian(self, polynomial: Sparse) -> bool:
+        return {self.adjoint(w): c.conjugate() for w, c in polynomial.items()} == polynomial
 
     def check_squares(self, squares: Node, difference: Sparse) -> list[Sparse]:
         """Check that the weighted squares add up to ``difference``; return their polynomials."""
@@ -663,38 +676,146 @@ def check_self_test(
     )
 
 
+# Local models and constraints
+
+
+def largest(values: Iterable[Number]) -> Number:
+    best, *others = dict.fromkeys(values)
+    for x in others:
+        best = x if (x + -best).is_positive() else best
+    return best
+
+
+def local_maximum(
+    algebra: Algebra, expression: Sparse, powers: list[Number], work: int
+) -> Number | None:
+    """Try each value of each setting; the last party responds. ``None`` if that is too long."""
+    field, order, last = algebra.field, len(powers), len(algebra.outcomes) - 1
+    tables, values = {frozenset(expression.items())}, []
+
+    def value_of(letter: tuple[int, int, int], outcome: int) -> Number:
+        return powers[order // algebra.outcomes[letter[0]][letter[1]] * letter[2] * outcome % order]
+
+    for p, x in algebra.settings:
+        outcomes = range(algebra.outcomes[p][x])
+        work -= len(outcomes) * sum(map(len, tables)) * (len(field.polynomial) - 1)
+        if work < 0:
+            return None
+        if p < last:  # equal tables merge, which makes symmetric expressions quick
+            tables = {
+                frozenset(
+                    collect(
+                        (w[1:], c * value_of(w[0], a)) if w and w[0][:2] == (p, x) else (w, c)
+                        for w, c in table
+                    ).items()
+                )
+                for table in tables
+                for a in outcomes
+            }
+    for table in map(dict, tables):
+        values.append(table.get((), field.zero))
+        for x, d in enumerate(algebra.outcomes[last]):
+            own = [(w[0], c) for w, c in table.items() if w and w[0][1] == x]
+            sums = (sum((c * value_of(y, a) for y, c in own), field.zero) for a in range(d))
+            values[-1] += largest(sums)
+    return largest(values)
+
+
+def check_local_bound(
+    description: Node, algebra: Algebra, expression: Sparse, bound: Number, scale: int
+) -> str:
+    value, unit = description.entries("value root_of_unity")
+    field, order = algebra.field, lcm(*(d for row in algebra.outcomes for d in row))
+    stated, root, powers = field.read(value), field.read(unit), [field.one]
+    field.spend(order * 10**4)
+    for _ in range(order - 1):
+        powers.append(powers[-1] * root)
+    # Any root of this exact order gives all the values that a strategy can have.
+    proper = (powers[k] + -field.one for k in range(1, order) if order % k == 0)
+    unit.need(
+        powers[-1] * root == field.one and all(x.is_unit() for x in proper),
+        f"its order is not {order}",
+    )
+    need(
+        all(len({y[0] for y in w}) == len(w) for w in expression),
+        "a word has two letters of a party",
+    )
+    found = local_maximum(algebra, expression, powers, LOCAL_WORK * scale)
+    if found is None:
+        return f"NOT CHECKED: the file's local bound, {stated}. That is too much work; try --scale."
+    value.need(found == stated, f"the local bound is {found}")
+    gap = "below" if (bound + -found).is_positive() else "not below"
+    return f"The local bound is {found.about()}. That is {gap} the bound above."
+
+
+def check_constraint(description: Node, algebra: Algebra) -> tuple[str, Sparse]:
+    """Return an assumption in words, and a polynomial whose expectation it keeps at 0 or more."""
+    kind, terms, multipliers = description.entries("kind polynomial multipliers")
+    claims = {
+        "equality": "has expectation 0",
+        "inequality": "has expectation >= 0",
+        "relation": "is the zero operator",
+    }
+    kind.need(
+        isinstance(kind.value, str) and kind.value in claims, f"expected one of {', '.join(claims)}"
+    )
+    p, triples = algebra.polynomial(terms), (term.items(3) for term in multipliers.items())
+    used = multipliers.distinct(
+        ((algebra.word(u), algebra.word(v)), algebra.field.read(c)) for c, u, v in triples
+    )
+    multipliers.need(
+        kind.value == "relation" or set(used) <= {((), ())},
+        "only a relation is multiplied by words",
+    )
+    if kind.value == "inequality":
+        terms.need(algebra.is_hermitian(p), "the polynomial is not Hermitian")
+        multipliers.need(
+            all(not c or c.is_positive() for c in used.values()), "the multiplier is negative"
+        )
+    products = (
+        (algebra.multiply(u + w, v), c * x) for (u, v), c in used.items() for w, x in p.items()
+    )
+    return f"Assume that\n      {algebra.show(p)}\n{claims[str(kind.value)]}.", collect(products)
+
+
 def check(document: object, scale: int = 1) -> str:
     """Return the statement that a decoded file proves, or raise ``Refused``."""
     if not isinstance(document, dict) or document.get("format") != "sage_bellsos certificate":
         raise Refused('this is not a certificate: its "format" is missing or wrong')
     top = Node(document)
     version = Node(document.get("version"), top, "version")
-    version.need(version.whole(10**9, 1) == 1, "the format version is newer than this checker")
+    version.need(version.whole(10**9, 1) <= 2, "the format version is newer than this checker")
     keys = "format version scenario field words expression bound squares realization self_test"
-    _, _, scenario, numbers, words, terms, value, squares, attained, self_test = top.entries(keys)
+    optional = "local_bound constraints"
+    top.entries(keys, optional if version.value == 2 else "")
+    _, _, scenario, numbers, words, terms, value, squares, attained, self_test, local, assumed = (
+        top.entries(keys, optional)
+    )
     field = Field(numbers, scale)
     algebra = Algebra(scenario, words, field)
     expression, bound = algebra.polynomial(terms), field.read(value)
-    terms.need(
-        {algebra.adjoint(w): c.conjugate() for w, c in expression.items()} == expression,
-        "the expression is not Hermitian",
+    terms.need(algebra.is_hermitian(expression), "the expression is not Hermitian")
+    constraints = (
+        [] if assumed.value is None else [check_constraint(c, algebra) for c in assumed.items()]
     )
-    difference = collect([((), bound), *((word, -c) for word, c in expression.items())])
+    assumed.need(
+        not constraints or attained.value is local.value is None,
+        "a bound under constraints has no realization and no local bound",
+    )
+    taken = (term for p in (expression, *(p for _, p in constraints)) for term in p.items())
+    difference = collect([((), bound), *((word, -c) for word, c in taken)])
     with squares.blamed():
         polynomials = algebra.check_squares(squares, difference)
-    digits = (
-        field.root.value(bound.top or [0], lambda _, error: error * 10**16 < bound.bottom)[0]
-        / bound.bottom
-    )
     parties = "; ".join(
         ", ".join(f"{algebra.names[p, x]}^{d}" for x, d in enumerate(row))
         for p, row in enumerate(algebra.outcomes)
     )
     lines = [
-        f"Proved: let unitaries satisfy {parties} = 1, and commute across each ';'. In every "
-        f"state,",
+        f"Proved: let unitaries satisfy {parties} = 1, and commute across each ';'.",
+        *(text for text, _ in constraints),
+        f"In every {'such ' * bool(constraints)}state,",
         f"      {algebra.show(expression)}",
-        f"has expectation at most {bound}, which is about {decimal(digits)}.",
+        f"has expectation at most {bound.about()}.",
     ]
     if len(field.polynomial) > 2:
         lines.append(
@@ -710,6 +831,11 @@ def check(document: object, scale: int = 1) -> str:
         self_test.need(attained.value is not None, "a self-test needs a realization")
         with self_test.blamed():
             lines.append(check_self_test(self_test, realization, polynomials, difference))
+    if local.value is not None:
+        with local.blamed():
+            lines.append(check_local_bound(local, algebra, expression, bound, scale))
+    elif version.value == 2 and not constraints:
+        lines.append("NOT CHECKED: the local bound, which the file does not state.")
     return "\n".join(lines)
 
 

@@ -10,13 +10,15 @@ import shutil
 import subprocess
 import sys
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 import pytest
-from helpers import q, same
+from helpers import q, random_expression, same, strategy_value
 from sage.all import pi, sqrt, var
 
 from sage_bellsos import (
+    BellAlgebra,
     Certificate,
     TooLarge,
     certify,
@@ -220,9 +222,33 @@ def test_fuzzing_gives_clean_errors_and_one_verdict(documents, tmp_path):
     assert verdicts(b"[" * 10**5, tmp_path) == verdicts(b"", tmp_path) == (False, False)
 
 
+@pytest.mark.parametrize(
+    "outcomes", [[[2, 2], [2, 2, 2]], [[3, 2], [3, 3]], [[2, 2]] * 3, [[4], [2, 2]]]
+)
+def test_the_checker_finds_the_local_bound_of_brute_force(outcomes, tmp_path, capsys):
+    S, table = random_expression(BellAlgebra(outcomes), random.Random(1))
+    strategies = product(*(product(*map(range, row)) for row in outcomes))
+    best = max(strategy_value(table, strategy) for strategy in strategies)
+    certify(S, "local 1").save(tmp_path / "local.json")
+    assert check.main([str(tmp_path / "local.json")]) == 0
+    assert f"The local bound is {best}, which" in capsys.readouterr().out
+    document = json.loads((tmp_path / "local.json").read_text())
+    for key, wrong in [("value", str(best + 1)), ("value", str(best - 1)), ("root_of_unity", "1")]:
+        assert verdicts(changed(document, ("local_bound", key), wrong), tmp_path) == (False, False)
+    assert verdicts({**document, "version": 1}, tmp_path) == (False, False)
+
+
+def test_the_checker_says_what_it_did_not_check(documents, monkeypatch):
+    document = documents["chsh"][1]
+    assert "NOT CHECKED" not in check.check(document) and "is below" in check.check(document)
+    assert "NOT CHECKED: the local bound" in check.check({**document, "local_bound": None})
+    monkeypatch.setattr(check, "LOCAL_WORK", 5)
+    assert "NOT CHECKED: the file's local bound, 2." in check.check(document)
+
+
 def test_newer_and_oversized_files(documents, tmp_path):
-    assert verdicts({**documents["chsh"][1], "version": 2}, tmp_path) == (False, False)
-    with pytest.raises(ValueError, match="version 2, newer"):
+    assert verdicts({**documents["chsh"][1], "version": 3}, tmp_path) == (False, False)
+    with pytest.raises(ValueError, match="version 3, newer"):
         load_certificate(tmp_path / "p.json")
     for limit in ("file_bytes", "proof_work", "field_degree"):
         with limits(**{limit: 1}), pytest.raises(TooLarge, match=limit):

@@ -19,6 +19,7 @@ from ..exact.linalg import array_of
 from ..exact.number_domain import NumberDomain, cyclotomic, exact_domain, join
 from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..files import FilePath, read_file
+from ..kernel.constraints import KINDS, Constraint
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model, least_model
@@ -28,6 +29,7 @@ from .certificate_writing import FORMAT, VERSION
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
+OPTIONAL_KEYS = ("local_bound", "constraints")  # since version 2
 LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
 LONGEST_INTEGER = 20  # JSON integers only count and index
 
@@ -125,7 +127,9 @@ class _Reader:
             isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,99}", name) for name in names
         ):
             raise ValueError("a name must be a letter followed by letters, digits or underscores")
-        self.names = BellAlgebra(self.scenario, base_ring=QQ, names=names).variable_names()
+        self.names = BellAlgebra(
+            self.scenario, base_ring=QQ, names=list(map(str, names))
+        ).variable_names()
         self.own, conjugate = _field(field)
         self.domain = join(self.own, cyclotomic(self.scenario.order))
         generator = (
@@ -238,6 +242,26 @@ class _Reader:
         )
         return least_model(self.scenario, self.domain, state, generators, metrics)
 
+    def constraint(self, value: object) -> Constraint:
+        kind, polynomial, given = _fields(
+            value, "a constraint", "kind", "polynomial", "multipliers"
+        )
+        if kind not in KINDS:
+            raise ValueError(f"the kind of a constraint must be one of {', '.join(KINDS)}")
+        triples = [_list(term, "a multiplier", 3) for term in _list(given, "multipliers")]
+        terms = self.polynomial(polynomial)
+        self.spend(len(triples) * len(terms))
+        pairs = (((self.word(u), self.word(v)), self.number(c)) for c, u, v in triples)
+        return Constraint(KINDS[KINDS.index(kind)], terms, _distinct(pairs, "a constraint"))
+
+    def check_local_bound(self, value: object, proof: Proof) -> None:
+        stated, root = map(self.number, _fields(value, "local_bound", "value", "root_of_unity"))
+        order = self.scenario.order
+        if root**order != 1 or any(root ** (order // p) == 1 for p in ZZ(order).prime_factors()):
+            raise ValueError(f"root_of_unity does not have order {order}")
+        if proof.constraints or proof.scalar(stated) != proof.local_bound:
+            raise ValueError("its local bound is wrong")
+
     def witness(self, value: object, proof: Proof) -> Witness:
         conjugation, squares, steps, basis = _fields(
             value, "self_test", "up_to_conjugation", "squares", "steps", "basis"
@@ -278,6 +302,7 @@ def _read(data: bytes) -> tuple[Proof, Witness | None]:
         raise ValueError(
             f"it has format version {version}, newer than version {VERSION}; upgrade sage_bellsos"
         )
+    optional = {key: document.pop(key, None) for key in OPTIONAL_KEYS if version > 1}
     keys = (
         "scenario",
         "field",
@@ -294,12 +319,18 @@ def _read(data: bytes) -> tuple[Proof, Witness | None]:
     reader = _Reader(scenario, field, words)
     parts = reader.polynomial(expression), reader.number(bound), reader.squares(squares)
     model = None if r is None else reader.realization(r)
-    proof = Proof(reader.scenario, reader.names, reader.domain, *parts, model)
+    assumed = optional.get("constraints")
+    constraints = (
+        [] if assumed is None else list(map(reader.constraint, _list(assumed, "constraints")))
+    )
+    proof = Proof(reader.scenario, reader.names, reader.domain, *parts, model, (), constraints)
     witness = None if test is None else reader.witness(test, proof)
     if not proof.is_verified:
         raise ValueError("its proof does not verify")
     if witness is not None and not witness.verify():
         raise ValueError("its self-test does not verify")
+    if optional.get("local_bound") is not None:
+        reader.check_local_bound(optional["local_bound"], proof)
     return proof, witness
 
 

@@ -1,4 +1,4 @@
-"""Writing certificates in version 1 of the JSON format, which the manual describes."""
+"""Writing certificates in version 2 of the JSON format, which the manual describes."""
 
 from __future__ import annotations
 
@@ -10,22 +10,24 @@ from sage.rings.rational_field import QQ
 from ..algebra.scenario import Word
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
-from ..exact.number_domain import NumberDomain
+from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.roots import enclose, precisions, roots
 from ..exact.scalar import common_domain
+from ..kernel.constraints import Constraint
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model
 from ..sage_types import Element, Exact, Rational
 
-FORMAT, VERSION = "sage_bellsos certificate", 1
+FORMAT, VERSION = "sage_bellsos certificate", 2
 
 
 def one_field(proof: Proof, witness: Witness | None, purpose: str) -> NumberDomain:
     """Return a number field for the certificate, its realization and its self-test."""
     proof.require_numbers(purpose)
     parts = proof, proof.model, witness.proof if witness else None
-    domain = common_domain(part.domain for part in parts if part is not None)
+    domains = [part.domain for part in parts if part is not None]
+    domain = common_domain([*domains, cyclotomic(proof.scenario.order)])
     if not isinstance(domain, NumberDomain):
         raise ValueError(
             f"the certificate has transcendental numbers; it must be algebraic {purpose}"
@@ -113,15 +115,38 @@ class _Writer:
             "basis": [self.word(word) for word in witness.basis],
         }
 
+    def local_bound(self) -> dict[str, object] | None:
+        value, domain = self.proof.quick_local_bound(), self.domain
+        if value is None:
+            return None
+        root = domain.root_of_unity(self.proof.scenario.order)
+        return {
+            "value": self.number(value.value, value.domain),
+            "root_of_unity": self.number(root, domain),
+        }
+
+    def constraint(self, constraint: Constraint) -> dict[str, object]:
+        source, multipliers = self.proof.domain, constraint.multipliers.items()
+        return {
+            "kind": constraint.kind,
+            "polynomial": self.polynomial(constraint.polynomial, source),
+            "multipliers": [
+                [self.number(c, source), *map(self.word, words)] for words, c in multipliers
+            ],
+        }
+
     def document(self) -> dict[str, object]:
         proof, scenario = self.proof, self.proof.scenario
         body = {
             "expression": self.polynomial(proof.expression, proof.domain),
             "bound": self.number(proof.bound, proof.domain),
+            "local_bound": self.local_bound(),
             "squares": self.squares(proof),
             "realization": proof.model and self.realization(proof.model),
             "self_test": self.witness and self.self_test(self.witness),
         }
+        if proof.constraints:
+            body["constraints"] = list(map(self.constraint, proof.constraints))
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -135,11 +160,12 @@ class _Writer:
 
 
 def to_text(proof: Proof, witness: Witness | None) -> str:
-    document = _Writer(proof, witness).document()
+    writer = _Writer(proof, witness)
     if not proof.is_verified:
         raise ValueError(
             "the certificate does not verify, so it could not be loaded again; nothing was written"
         )
+    document = writer.document()
     lines = (
         f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
         for key, value in document.items()

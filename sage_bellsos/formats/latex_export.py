@@ -11,7 +11,7 @@ from ..algebra import printing
 from ..algebra.scenario import Word, word_key
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
-from ..exact.number_domain import RATIONALS, NumberDomain, join
+from ..exact.number_domain import RATIONALS, NumberDomain
 from ..exact.scalar import Scalar
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
@@ -75,7 +75,7 @@ class _Typesetter:
         """Return a number's coefficients on the powers of alpha."""
         self.uses_generator = True
         if not self.is_algebraic:
-            self.field = join(self.field, scalar.domain)
+            self.field = self.field.join(scalar.domain)
         return self.field.convert(scalar.value, scalar.domain).list()
 
     def constant(self, scalar: Scalar) -> Expression:
@@ -86,8 +86,8 @@ class _Typesetter:
 
     def number(self, x: Element, source: Domain) -> str:
         scalar = Scalar(source, x)
-        if scalar.rational() is not None:
-            return "-" * (scalar.rational() < 0) + _fraction(scalar.rational())
+        if (rational := scalar.rational()) is not None:
+            return "-" * (rational < 0) + _fraction(rational)
         if not isinstance(source, NumberDomain):
             scalar = scalar.least()
         if not isinstance(scalar.domain, NumberDomain):

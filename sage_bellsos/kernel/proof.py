@@ -2,7 +2,8 @@
 The one kind of proof in this package: ``bound - expression = sum of w N^dagger N``, ``w > 0``.
 
 The right side is positive in every representation of the algebra, so no state exceeds the
-bound. Verification expands the squares in normal form and compares coefficients exactly.
+bound. Verification expands the squares in normal form and compares coefficients exactly. With
+constraints, their multiples join the right side, and the bound holds where they do.
 """
 
 from __future__ import annotations
@@ -23,8 +24,12 @@ from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..sage_types import Element
+from ..size_limits import limits
 from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
+from .constraints import Constraint
 from .local import local_maximum
+
+QUICK_STRATEGIES = 2**22  # these take about a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,14 @@ class Proof:
     squares: Sequence[Square]
     model: Model | None = None
     assumptions: Sequence[Condition] = ()
+    constraints: Sequence[Constraint] = ()
 
     def __post_init__(self) -> None:
         squares = tuple((w, MappingProxyType(dict(terms))) for w, terms in self.squares)
         object.__setattr__(self, "squares", squares)
         object.__setattr__(self, "expression", MappingProxyType(dict(self.expression)))
         object.__setattr__(self, "assumptions", tuple(self.assumptions))
+        object.__setattr__(self, "constraints", tuple(self.constraints))
         if any(parent(c) is not self.domain.field for c in self._numbers()):
             raise TypeError(f"every number of the certificate must lie in {self.domain.field}")
         if self.model is not None and self.model.scenario != self.scenario:
@@ -55,26 +62,29 @@ class Proof:
     def __reduce__(self) -> Reduced:
         squares = [(w, dict(terms)) for w, terms in self.squares]
         claim = self.scenario, self.names, self.domain, dict(self.expression), self.bound
-        return reduced("proof", *claim, squares, self.model, self.assumptions)
+        return reduced("proof", *claim, squares, self.model, self.assumptions, self.constraints)
 
     def _numbers(self) -> Iterable[Element]:
         yield from (self.bound, *self.expression.values())
         yield from (c for w, terms in self.squares for c in (w, *terms.values()))
+        for constraint in self.constraints:
+            yield from (*constraint.polynomial.values(), *constraint.multipliers.values())
 
     def scalar(self, x: Element) -> Scalar:
         return Scalar(self.domain, x)
 
     def verify(self) -> bool:
         scenario, domain = self.scenario, self.domain
-        difference = combination(
-            [(self.bound, {scenario.identity: domain.one}), (-1, self.expression)]
-        )
+        taken = [self.expression, *(c.multiple(scenario) for c in self.constraints)]
+        one = {scenario.identity: domain.one}
+        difference = combination([(self.bound, one), *((-1, terms) for terms in taken)])
         weights = (self.scalar(weight) for weight, _ in self.squares)
         return (
             all(w.is_real() and (bool(w.symbols()) or w.sign() > 0) for w in weights)
             and adjoint(scenario, domain, self.expression) == self.expression
             and expand_squares(scenario, domain, self.squares) == difference
-            and (self.model is None or self.is_attained_by(self.model))
+            and all(c.is_admissible(scenario, domain) for c in self.constraints)
+            and (self.model is None or not self.constraints and self.is_attained_by(self.model))
             and is_satisfiable(self.conditions)
         )
 
@@ -121,7 +131,17 @@ class Proof:
         self.require_numbers("to get its local bound")
         return local_maximum(self.scenario, self.domain, self.expression)[0]
 
+    def quick_local_bound(self) -> Scalar | None:
+        """Return the local bound if it is defined, compares with the bound, and takes a moment."""
+        try:
+            with limits(strategies=min(limits.strategies, QUICK_STRATEGIES)):
+                return None if self.constraints else self.local_bound
+        except ValueError:
+            return None
+
     def visibility(self) -> Scalar:
+        if self.constraints:
+            raise ValueError("a bound under constraints has no visibility")
         noise = self.scalar(self.expression.get(self.scenario.identity, self.domain.zero))
         if self.scalar(self.bound) == noise:
             raise ValueError("a constant expression has no visibility")
@@ -132,7 +152,8 @@ class Proof:
 
     def claim(self) -> tuple[object, ...]:
         """Return what is stated, in a form that compares across domains."""
-        return self.scenario, self.model, self.in_scalars(self.bound, self.expression)
+        assumed = [(c.kind, self.in_scalars(self.bound, c.polynomial)[1]) for c in self.constraints]
+        return self.scenario, self.model, self.in_scalars(self.bound, self.expression), assumed
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Proof) or len(self.squares) != len(other.squares):

@@ -142,7 +142,7 @@ class SelfTest(SageObject):
                 )
         return terms
 
-    def reduce(self, polynomial: object) -> BellPolynomial:
+    def reduce(self, polynomial: BellPolynomial | str | complex) -> BellPolynomial:
         r"""Return the normal form `q`, in the quotient's basis of words, with `q\psi = p\psi`."""
         source = self._proved().proof.domain
         if not isinstance(polynomial, BellPolynomial):
@@ -161,7 +161,8 @@ class SelfTest(SageObject):
     def _sides(self) -> list[tuple[str, BellPolynomial, BellPolynomial]]:
         """Return equations as the text of the left side, the left side and the right side."""
         scenario, domain = self._algebra.scenario, self._proved().proof.domain
-        sides, explained = [], set()
+        sides = []
+        explained: set[Word] = set()
         for row in self._algebra.observables():
             for a, b in combinations(row, 2):
                 value = self.reduce(a * b + b * a)
