@@ -22,11 +22,8 @@ def integer(value: Any, name: str, least: int = 0, below: int | None = None) -> 
 
 def per_party(value: Any, name: str, parties: int, least: int) -> list[int]:
     """Read one integer for all the parties, or a list with one for each."""
-    values = (
-        list(value)
-        if hasattr(value, "__len__") and not isinstance(value, str)
-        else [value] * parties
-    )
+    is_list = hasattr(value, "__len__") and not isinstance(value, str)
+    values = list(value) if is_list else [value] * parties
     if len(values) != parties:
         raise ValueError(f"{name} has {len(values)} entries, but there are {parties} parties")
     return [integer(x, name, least) for x in values]

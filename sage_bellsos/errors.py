@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .proofs.certificate import Certificate
+    from .quantum.numerical import NumericalRealization
+    from .quantum.realization import Realization
 
 
 class CertificateNotFound(RuntimeError):
@@ -23,8 +28,8 @@ class CertificateNotFound(RuntimeError):
     def __init__(
         self,
         message: str,
-        certificate: Any = None,
-        realization: Any = None,
+        certificate: Certificate | None = None,
+        realization: Realization | NumericalRealization | None = None,
         lower_bound: float | None = None,
     ) -> None:
         super().__init__(message)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor, Future
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from .arguments import sequence
@@ -14,20 +15,27 @@ from .interrupts import is_for_caller, report_kept, whole_or_nothing
 from .progress import Progress
 from .workers import pack, unpack, work
 
+Input = TypeVar("Input")
+Result = TypeVar("Result")
+
 
 def run_all(
-    task: str, function: Callable[[Any], Any], inputs: Sequence[Any], executor: Any
-) -> dict[int, Any]:
+    task: str,
+    function: Callable[[Input], Result],
+    inputs: Sequence[Input],
+    executor: Executor | None,
+) -> dict[int, Result]:
     """Return the results by input number. After Ctrl-C, only the finished ones are there."""
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     results: dict[int, Any] = {}
-    futures: list[Any] = []
+    futures: list[Future] = []
     batch = uuid4()
     try:
         with Progress(task) as progress:
-            for x in inputs if executor is not None else ():
-                futures.append(executor.submit(work, pack(function, x, batch)))
+            if executor is not None:
+                for x in inputs:
+                    futures.append(executor.submit(work, pack(function, x, batch)))
             for i, x in enumerate(inputs):
                 progress.update(f"{i} of {len(inputs)}")
                 with whole_or_nothing():
@@ -48,7 +56,7 @@ def run_all(
     return dict(sorted(results.items()))
 
 
-def _or_none(function: Callable[[Any], Any], value: Any) -> Any:
+def _or_none(function: Callable[[Input], Result], value: Input) -> Result | None:
     try:
         return function(value)
     except CertificateNotFound:
@@ -56,8 +64,8 @@ def _or_none(function: Callable[[Any], Any], value: Any) -> Any:
 
 
 def scan(
-    function: Callable[[Any], Any], values: Any, executor: Any = None
-) -> list[tuple[Any, Any]]:
+    function: Callable[[Input], Result], values: Iterable[Input], executor: Executor | None = None
+) -> list[tuple[Input, Result | None]]:
     r"""
     Return the pairs ``(value, function(value))``, in order, showing progress.
 

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from itertools import cycle, product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .algebra.element import BellPolynomial
+from .algebra.levels import Level
 from .algebra.tables import bell_terms
 from .arguments import sequence
 from .bounds.geometry import decomposability, slice_outline
 from .bounds.local import local_bound
 from .bounds.npa import npa_bound
-from .bounds.slices import moments_of, scenario_of
+from .bounds.slices import Behavior, moments_of, scenario_of
 from .parallel import run_all, scan
+from .sage_types import Floats, Graphics, Number
 from .symbolic.rationalize import rationalize
+
+if TYPE_CHECKING:
+    from .proofs.certificate import Certificate
 
 __all__ = ["bounds_plot", "decomposability_map", "slice_plot"]
 
 FILLS = {"no-signalling": "#e4e4e4", "quantum": "#a8dcb4", "local": "#f6e3a1"}
 LINES = ("#d55e00", "#0072b2", "#cc79a7", "#009e73")
+ZERO_SLOPE = 1e-12  # a smaller coefficient is rounding, and the line is parallel to that axis
+SLACK = 1e-9  # lets a rounded point lie on the frame, and a rounded grid be even
+IN_PLANE = 1e-6  # a behaviour from a solver is this near to the plane that it is meant to be in
+RESOLUTION = 1e-3  # of an outline, relative to the window: about a pixel
+MARGIN = 0.06  # around the sets, relative to their extent
+ROUNDING = 1e-12  # of float coefficients, for the exact local bound; far below a pixel
+LEAST_LOG = -5  # a smaller decomposability is the solver's noise
 
 
-def _finish(graphics: Any, labels: Any, **options: Any) -> Any:
+def _finish(graphics: Graphics, labels: Sequence[str], **options: object) -> Graphics:
     from matplotlib.ticker import MaxNLocator
 
     graphics._extra_kwds.update(
@@ -47,25 +61,25 @@ def _finish(graphics: Any, labels: Any, **options: Any) -> Any:
     return graphics
 
 
-def _crossing(coefficients: Any, low: Any, high: Any) -> list[Any]:
+def _crossing(coefficients: Floats, low: Floats, high: Floats) -> list[tuple[float, float]]:
     """Return the part of the line ``a u + b v + c = 0`` that lies in a box."""
     a, b, c = coefficients
-    ends = [(u, -(c + a * u) / b) for u in (low[0], high[0]) if abs(b) > 1e-12]
-    ends += [(-(c + b * v) / a, v) for v in (low[1], high[1]) if abs(a) > 1e-12]
-    return sorted(end for end in ends if (low - 1e-9 <= end).all() and (end <= high + 1e-9).all())
+    ends = [(u, -(c + a * u) / b) for u in (low[0], high[0]) if abs(b) > ZERO_SLOPE]
+    ends += [(-(c + b * v) / a, v) for v in (low[1], high[1]) if abs(a) > ZERO_SLOPE]
+    return sorted(end for end in ends if (low - SLACK <= end).all() and (end <= high + SLACK).all())
 
 
 def slice_plot(
-    origin: Any,
-    first: Any,
-    second: Any,
-    inequalities: Mapping[str, Any] | None = None,
-    points: Mapping[str, Any] | None = None,
-    sets: Any = tuple(FILLS),
-    level: Any = "local 1",
-    window: Any = None,
-    axes_labels: Any = ("$u$", "$v$"),
-) -> Any:
+    origin: Behavior,
+    first: Behavior,
+    second: Behavior,
+    inequalities: Mapping[str, Certificate | tuple[BellPolynomial, Number]] | None = None,
+    points: Mapping[str, Behavior | tuple[Number, Number] | list[Number]] | None = None,
+    sets: Sequence[str] = tuple(FILLS),
+    level: Level = "local 1",
+    window: Sequence[Sequence[float]] | Floats | None = None,
+    axes_labels: Sequence[str] = ("$u$", "$v$"),
+) -> Graphics:
     r"""
     Draw the plane ``origin + u first + v second``; see :mod:`~sage_bellsos.bounds.geometry`.
 
@@ -90,11 +104,8 @@ def slice_plot(
     scenario, graphics = scenario_of(origin, first, second), Graphics()
     frame = [moments_of(scenario, behavior) for behavior in (first, second, origin)]
     vectors, corners = np.array([list(moments.values()) for moments in frame]), []
-    resolution = (
-        1e-3
-        if window is None
-        else float(np.ptp(np.array(window, dtype=float), axis=1).min()) / 1000
-    )
+    extent = 1 if window is None else float(np.ptp(np.array(window, dtype=float), axis=1).min())
+    resolution = RESOLUTION * extent
     for kind in sorted(sequence(sets, "sets"), key=lambda kind: [*FILLS, kind].index(kind)):
         if outline := slice_outline(origin, first, second, kind, level, resolution):
             name = f"quantum (level {level})" if kind == "quantum" else kind
@@ -105,7 +116,7 @@ def slice_plot(
     if not corners and window is None:
         raise ValueError("the plane meets none of the sets")
     if window is None:
-        margin = 0.06 * np.ptp(corners, axis=0)
+        margin = MARGIN * np.ptp(corners, axis=0)
         window = np.transpose([np.min(corners, axis=0) - margin, np.max(corners, axis=0) + margin])
     low, high = np.array(window, dtype=float).T
     for (label, given), colour in zip((inequalities or {}).items(), cycle(LINES)):
@@ -122,14 +133,16 @@ def slice_plot(
         graphics += line(
             _crossing(row, low, high), color=colour, thickness=1.6, legend_label=label, zorder=3
         )
-    for (label, given), marker in zip((points or {}).items(), cycle("osD^")):
-        if not isinstance(given, (tuple, list)):
-            offset = np.array(list(moments_of(scenario, given).values())) - vectors[2]
-            given = np.linalg.lstsq(vectors[:2].T, offset, rcond=None)[0].real
-            if abs(given @ vectors[:2] - offset).max() > 1e-6:
+    for (label, place), marker in zip((points or {}).items(), cycle("osD^")):
+        if isinstance(place, (tuple, list)):
+            uv = place
+        else:
+            offset = np.array(list(moments_of(scenario, place).values())) - vectors[2]
+            uv = np.linalg.lstsq(vectors[:2].T, offset, rcond=None)[0].real
+            if abs(uv @ vectors[:2] - offset).max() > IN_PLANE:
                 raise ValueError(f"the point {label!r} is not in the plane")
         graphics += point(
-            [tuple(map(float, given))],
+            [tuple(map(float, uv))],
             color="#b00020",
             marker=marker,
             size=35,
@@ -149,18 +162,21 @@ def slice_plot(
     )
 
 
-def _bounds(family: Callable[[Any], Any], level: Any, value: Any) -> tuple[float, float]:
+def _bounds(
+    family: Callable[[Number], BellPolynomial], level: Level, value: Number
+) -> tuple[float, float]:
     S = family(value)
-    return npa_bound(S, level), float(local_bound(rationalize(S, 1e-12)))
+    local: Number = local_bound(rationalize(S, ROUNDING))
+    return npa_bound(S, level), float(local)
 
 
 def bounds_plot(
-    family: Callable[[Any], Any],
-    values: Any,
-    level: Any = "local 1",
+    family: Callable[[Number], BellPolynomial],
+    values: Iterable[Number],
+    level: Level = "local 1",
     parameter: str = "parameter",
-    executor: Any = None,
-) -> Any:
+    executor: Executor | None = None,
+) -> Graphics:
     r"""
     Draw the local and NPA bounds of the expressions ``family(value)``.
 
@@ -174,24 +190,26 @@ def bounds_plot(
     from sage.plot.all import line
 
     results = scan(partial(_bounds, family, level), values, executor)
-    quantum, local = ([(float(value), pair[k]) for value, pair in results] for k in (0, 1))
+    quantum, local = ([(float(value), pair[k]) for value, pair in results if pair] for k in (0, 1))
     graphics = line(quantum, color=LINES[1], thickness=2, legend_label=f"NPA bound (level {level})")
     graphics += line(local, color=LINES[0], thickness=2, linestyle="--", legend_label="local bound")
     return _finish(graphics, (parameter, "bound"))
 
 
-def _decomposability(behavior: Callable[[Any, Any], Any], level: Any, place: Any) -> float:
+def _decomposability(
+    behavior: Callable[[Number, Number], Behavior], level: Level, place: tuple[Number, Number]
+) -> float:
     return decomposability(behavior(*place), level)
 
 
 def decomposability_map(
-    behavior: Callable[[Any, Any], Any],
-    xs: Any,
-    ys: Any,
-    level: Any = "local 1",
-    axes_labels: Any = ("$x$", "$y$"),
-    executor: Any = None,
-) -> Any:
+    behavior: Callable[[Number, Number], Behavior],
+    xs: Iterable[Number],
+    ys: Iterable[Number],
+    level: Level = "local 1",
+    axes_labels: Sequence[str] = ("$x$", "$y$"),
+    executor: Executor | None = None,
+) -> Graphics:
     r"""
     Draw `\log_{10}\Delta` of ``behavior(x, y)`` on an even grid, cut off below at `-5`.
 
@@ -207,7 +225,7 @@ def decomposability_map(
     xs, ys = sequence(xs, "xs"), sequence(ys, "ys")
     ranges = []
     for axis in (np.array([float(x) for x in values]) for values in (xs, ys)):
-        if len(axis) < 2 or np.ptp(np.diff(axis)) > 1e-9 or axis[1] <= axis[0]:
+        if len(axis) < 2 or np.ptp(np.diff(axis)) > SLACK or axis[1] <= axis[0]:
             raise ValueError("xs and ys must each have two or more evenly rising values")
         ranges.append((axis[0] - (axis[1] - axis[0]) / 2, axis[-1] + (axis[1] - axis[0]) / 2))
     places = [(x, y) for y, x in product(ys, xs)]
@@ -215,8 +233,8 @@ def decomposability_map(
     for i, delta in run_all(
         "map", partial(_decomposability, behavior, level), places, executor
     ).items():
-        grid[i] = np.log10(max(delta, 1e-5))
-    options = {"cmap": "YlGnBu", "colorbar": True, "vmin": -5, "vmax": 0, "flip_y": False}
+        grid[i] = np.log10(max(delta, 10.0**LEAST_LOG))
+    options = {"cmap": "YlGnBu", "colorbar": True, "vmin": LEAST_LOG, "vmax": 0, "flip_y": False}
     graphics = matrix_plot(grid.reshape(len(ys), -1), xrange=ranges[0], yrange=ranges[1], **options)
     return _finish(
         graphics,

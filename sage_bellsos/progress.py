@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from IPython.display import DisplayHandle
 
 QUIET_SECONDS = 3.0
 
@@ -22,7 +25,7 @@ class _TerminalLine:
 class _NotebookLine:
     """An output that is replaced in place, since a saved notebook keeps all of standard error."""
 
-    handle: Any = None
+    handle: DisplayHandle | None = None
 
     def show(self, text: str) -> None:
         from IPython.display import display

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from numbers import Real
-from typing import Any
 
 from .errors import TooLarge
 
@@ -44,7 +43,7 @@ class Limits:
     file_bytes: int = 200_000_000
     proof_work: int = 10**10
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name not in self.__annotations__:
             raise ValueError(f"there is no limit {name!r}; see {', '.join(self.__annotations__)}")
         if not isinstance(value, Real) or not float(value) > 0:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sage.categories.number_fields import NumberFields
 from sage.misc.latex import latex
@@ -21,6 +21,10 @@ from ..symbolic.latex_names import generator_names, symbol_names
 from ..symbolic.reading import to_scalar
 from .scenario import Word, word_key
 
+if TYPE_CHECKING:
+    from .bell_algebra import BellAlgebra
+    from .element import BellPolynomial
+
 LONG_FRACTION = re.compile(r"(/|\}\{)\d{7}")  # by its denominator, in text or LaTeX
 NAME = re.compile(r"(?<![\w.?])[^\W\d]\w*(?![\w(])")  # neither a function nor the e of 1e-5
 
@@ -31,7 +35,7 @@ def latex_names(algebra: Ring, symbols: Mapping[str, str]) -> dict[str, str]:
 
 
 def monomial(
-    algebra: Any, word: Word, as_latex: bool = False, names: Mapping[str, str] | None = None
+    algebra: BellAlgebra, word: Word, as_latex: bool = False, names: Mapping[str, str] | None = None
 ) -> str:
     factors = []
     for party, setting, power in algebra.scenario.spell(word):
@@ -42,7 +46,7 @@ def monomial(
     return (" " if as_latex else "*").join(factors) or "1"
 
 
-def shows_in_radicals(ring: Any) -> bool:
+def shows_in_radicals(ring: Ring) -> bool:
     """Tell whether coefficients are better shown by value than as the ring prints them."""
     domain = domain_of_field(ring)
     return ring is SCALARS or (domain is not None and not domain.order)
@@ -96,7 +100,7 @@ def _apart_from(generators: tuple[str, ...], written: str) -> str:
 
 
 def signed_terms(
-    polynomial: Any,
+    polynomial: BellPolynomial,
     as_latex: bool = False,
     most: int | None = None,
     by_value: bool = False,

@@ -1,26 +1,39 @@
-"""Relabellings of parties, settings and outcomes, found as automorphisms of a graph."""
+"""
+Relabellings of parties, settings and outcomes, found as automorphisms of a graph.
+
+Written in projectors, a polynomial has its coefficients merely permuted by a relabelling. So each
+term becomes a vertex, coloured by its coefficient and joined to its outcomes. Sage finds the
+automorphisms by partition refinement: McKay, Practical graph isomorphism, Congr. Numer. 30 (1981).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sage.graphs.graph import Graph
 from sage.groups.perm_gps.partn_ref.refinement_graphs import search_tree
 from sage.groups.perm_gps.permgroup import PermutationGroup
 
+from ..exact.domain import Domain
 from ..exact.linalg import zeros
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, Scalar
+from ..sage_types import Element, Exact, Group
 from ..size_limits import check_size
-from .scenario import Scenario, Word
+from .scenario import LocalWord, Scenario, Word
 from .tables import contract, roots_of_unity
 from .terms import Terms, to_terms
 
+if TYPE_CHECKING:
+    from .element import BellPolynomial
+
 Outcome = tuple[int, int, int]
+Support = tuple[tuple[int, int, int], ...]  # the place, party and setting of each letter
+EQUAL_DIGITS = 12  # floats that agree this far, relative to the largest, get the same colour
 LARGEST_GRAPH = 20_000  # past this many vertices, finding symmetries costs more than it saves
 
 
@@ -34,7 +47,7 @@ class Relabelling:
     def __call__(self, word: Word) -> tuple[Word, int]:
         """Return the image, and its factor as a power of ``exp(2 pi i / scenario.order)``."""
         scenario, phase = self.scenario, 0
-        image: list[Any] = [()] * scenario.parties
+        image: list[LocalWord] = [()] * scenario.parties
         for p, x, k in scenario.spell(word):
             d, (q, y, shift) = scenario.outcomes[p][x], self.images[p, x, 0]
             power = k * (self.images[p, x, 1][2] - shift) % d
@@ -81,7 +94,7 @@ class _ColouredGraph:
         ]
         self.add(("term", colour, tuple(factors)), ("term", colour), anchors)
 
-    def attach_polynomial(self, label: int, domain: Any, terms: Terms) -> None:
+    def attach_polynomial(self, label: int, domain: Domain, terms: Terms) -> None:
         """Attach the coefficients in projectors, which relabellings merely permute."""
         scale = max(map(abs, terms.values()), default=1) if domain is FLOATS else 1
         for support, part in _by_support(terms).items():
@@ -92,7 +105,7 @@ class _ColouredGraph:
             values = contract(tensor, [_fourier(domain, d) for d in orders])
             for outcomes, value in np.ndenumerate(values):
                 if domain is FLOATS:
-                    value = complex(np.round(complex(value / scale), 12))
+                    value = complex(np.round(complex(value / scale), EQUAL_DIGITS))
                 elif not isinstance(domain, NumberDomain):
                     value = Scalar(domain, value)
                 # With two outcomes the values come in opposite pairs, and one of each is enough.
@@ -107,25 +120,25 @@ class _ColouredGraph:
         return [{o: self.outcomes[g[i]] for i, o in enumerate(self.outcomes)} for g in found]
 
 
-def _is_upper(domain: Any, value: Any) -> bool:
+def _is_upper(domain: Domain, value: Element) -> bool:
     if domain is FLOATS:
         return (value.real, value.imag) > (0, 0)
     return not isinstance(domain, NumberDomain) or next(filter(None, domain.coordinates(value))) > 0
 
 
-def _fourier(domain: Any, d: int) -> Any:
+def _fourier(domain: Domain, d: int) -> Exact:
     omega, result = roots_of_unity(domain, d), zeros(domain, d, d)
     for k, a in np.ndindex(d, d):
         result[k, a] = omega[k * a % d]
     return result
 
 
-def _support(word: Word) -> tuple[tuple[int, int, int], ...]:
+def _support(word: Word) -> Support:
     return tuple((i, p, x) for p, local in enumerate(word) for i, (x, _) in enumerate(local))
 
 
-def _by_support(terms: Terms) -> dict[Any, dict[tuple[int, ...], Any]]:
-    parts: dict[Any, dict[tuple[int, ...], Any]] = {}
+def _by_support(terms: Terms) -> dict[Support, dict[tuple[int, ...], Element]]:
+    parts: dict[Support, dict[tuple[int, ...], Element]] = {}
     for word, c in terms.items():
         if any(word):
             parts.setdefault(_support(word), {})[tuple(k for local in word for _, k in local)] = c
@@ -137,7 +150,7 @@ def _graph_size(scenario: Scenario, polynomials: Sequence[Terms]) -> int:
     return sum(prod(scenario.outcomes[p][x] for _, p, x in support) for support in supports)
 
 
-def symmetry_group(polynomial: Any) -> Any:
+def symmetry_group(polynomial: BellPolynomial) -> Group:
     scenario = polynomial.parent().scenario
     domain, (terms,), _ = to_terms([polynomial], also=[cyclotomic(scenario.order)], floats=True)
     check_size("table_entries", _graph_size(scenario, [terms]), "the size of the symmetry graph")
@@ -150,7 +163,7 @@ def symmetry_group(polynomial: Any) -> Any:
 
 
 def word_symmetries(
-    scenario: Scenario, domain: Any, polynomials: Sequence[Terms], words: Sequence[Word]
+    scenario: Scenario, domain: Domain, polynomials: Sequence[Terms], words: Sequence[Word]
 ) -> list[Relabelling]:
     """Return generators of relabellings that fix each polynomial and permute the words."""
     if _graph_size(scenario, polynomials) > LARGEST_GRAPH:

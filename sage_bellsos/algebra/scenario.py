@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import lcm
-from typing import Any
 
 from ..arguments import integer, sequence
 from ..pickles import Reduced, reduced, restores
@@ -41,7 +40,7 @@ def local_adjoint(orders: tuple[int, ...], word: LocalWord) -> LocalWord:
     return tuple((setting, orders[setting] - power) for setting, power in reversed(word))
 
 
-def word_key(word: Word) -> tuple[Any, ...]:
+def word_key(word: Word) -> tuple[int, list[int], Word]:
     """Order words by length, then by the parties they use, as ``1, A0, B0, A0*A1, A0*B0``."""
     lengths = [-len(local) for local in word]
     return -sum(lengths), lengths, word
@@ -65,7 +64,7 @@ class Scenario:
     outcomes: tuple[tuple[int, ...], ...]
 
     @staticmethod
-    def read(parties: Any, settings: Any = None, outcomes: Any = None) -> Scenario:
+    def read(parties: object, settings: object = None, outcomes: object = None) -> Scenario:
         if isinstance(parties, Scenario):
             return parties
         if settings is None and outcomes is None:
@@ -157,7 +156,7 @@ class Scenario:
     def spell(self, word: Word) -> Iterator[tuple[int, int, int]]:
         return ((p, x, k) for p, local in enumerate(word) for x, k in local)
 
-    def is_word(self, word: Any) -> bool:
+    def is_word(self, word: object) -> bool:
         try:
             return (
                 isinstance(word, tuple)

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from functools import cache
 from itertools import combinations
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 from sage.structure.element import parent
 from sage.symbolic.ring import SR
 
 from ..exact.scalar import SCALARS
+from ..sage_types import Number
 from ..symbolic.reading import Substitution, to_scalar
 from .levels import require_scenario
 from .scenario import Word
@@ -46,7 +47,7 @@ def at_point(polynomial: BellPolynomial, change: Substitution) -> BellPolynomial
     return substitute(polynomial, {SR.symbol(name): x for name, x in change.values.items()})
 
 
-def _is_polynomial(x: object) -> bool:
+def _is_polynomial(x: object) -> TypeGuard[BellPolynomial]:
     return hasattr(parent(x), "scenario")
 
 
@@ -66,7 +67,7 @@ def _setting(polynomial: BellPolynomial, key: object) -> Setting | None:
     return algebra.scenario.settings[parent(key).gens().index(key)]
 
 
-def _image(polynomial: BellPolynomial, value: object) -> BellPolynomial:
+def _image(polynomial: BellPolynomial, value: Number) -> BellPolynomial:
     algebra = polynomial.parent()
     if isinstance(value, str):
         return algebra(value)

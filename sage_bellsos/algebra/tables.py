@@ -1,47 +1,58 @@
-"""Tables of coefficients and of behaviours, in the three notations."""
+"""
+Tables of coefficients and of behaviours, in the three notations.
+
+A table is a tensor with one axis for each party, and a change of notation is one matrix on each
+axis. Projectors and powers are Fourier transforms of each other: ``P_a = sum_k w^(-a k) Y^k / d``.
+The notation without the last outcomes is that of Collins and Gisin, J. Phys. A 37, 1775 (2004).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import product
 from math import lcm, prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..exact.domain import Domain
 from ..exact.linalg import approximate, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS, Scalar, unify
-from ..sage_types import Floats
+from ..sage_types import Element, Exact, Floats, Integers, Matrix, Number
 from ..size_limits import check_size
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .scenario import Scenario, Word, local_degree
 from .terms import Terms, to_terms
 
+if TYPE_CHECKING:
+    from .element import BellPolynomial
+
 NOTATIONS = ("probability", "collins-gisin", "correlator")
+REAL_SLACK = 1e-12  # a relative imaginary part below this is rounding, and is not shown
 
 
-def read_notation(notation: Any) -> str:
+def read_notation(notation: object) -> str:
     name = str(notation).lower().replace("_", "-").replace("–", "-").replace(" ", "-")
     if name not in NOTATIONS:
         raise ValueError(f"unknown notation {notation!r}; name one of {', '.join(NOTATIONS)}")
     return name
 
 
-def roots_of_unity(domain: Any, order: int) -> list[Any]:
+def roots_of_unity(domain: Domain, order: int) -> list[Element]:
     root = domain.root_of_unity(order)
     return [root**k for k in range(order)]
 
 
-def contract(tensor: Any, matrices: Sequence[Any]) -> Any:
+def contract(tensor: Exact, matrices: Sequence[Exact]) -> Exact:
     """Apply matrix ``k`` from the right to axis ``k``."""
     for factor in matrices:
         tensor = np.tensordot(tensor, factor, axes=(0, 0))
     return tensor
 
 
-def _basis(domain: Any, orders: tuple[int, ...], notation: str) -> tuple[Any, Any]:
+def _basis(domain: Domain, orders: tuple[int, ...], notation: str) -> tuple[Exact, Exact]:
     """Return a party's table operators in terms of its short words, and the reverse."""
     size = 1 + sum(d - 1 for d in orders)
     probability = notation == "probability"
@@ -74,7 +85,7 @@ def table_shape(scenario: Scenario, notation: str) -> tuple[int, ...]:
     return shape
 
 
-def _to_layout(scenario: Scenario, tensor: Any, notation: str) -> Any:
+def _to_layout(scenario: Scenario, tensor: Exact, notation: str) -> Exact:
     """Go from one axis for each party to the notation's own axes."""
     if notation != "probability":
         return tensor
@@ -83,14 +94,16 @@ def _to_layout(scenario: Scenario, tensor: Any, notation: str) -> Any:
     return split.transpose([*range(0, 2 * n, 2), *range(1, 2 * n, 2)])
 
 
-def short_word_tensor(scenario: Scenario, domain: Any, value: Callable[[Word], Any]) -> Any:
+def short_word_tensor(
+    scenario: Scenario, domain: Domain, value: Callable[[Word], Element]
+) -> Exact:
     tensor = zeros(domain, *table_shape(scenario, "correlator"))
     for i, word in enumerate(product(*map(scenario.short_words, range(scenario.parties)))):
         tensor.flat[i] = value(word)
     return tensor
 
 
-def bell_terms(expression: Any, floats: bool = True) -> tuple[Any, Terms]:
+def bell_terms(expression: BellPolynomial, floats: bool = True) -> tuple[Domain, Terms]:
     """Return the terms of an expression of local degree one, with its roots of unity at hand."""
     algebra = expression.parent()
     domain, (terms,), _ = to_terms(
@@ -105,7 +118,7 @@ def bell_terms(expression: Any, floats: bool = True) -> tuple[Any, Terms]:
     return domain, terms
 
 
-def coefficient_tensor(scenario: Scenario, domain: Any, terms: Terms, notation: str) -> Any:
+def coefficient_tensor(scenario: Scenario, domain: Domain, terms: Terms, notation: str) -> Exact:
     """Return the coefficients in a notation, with one axis for each party."""
     table_shape(scenario, notation)
     tensor = short_word_tensor(scenario, domain, lambda word: terms.get(word, domain.zero))
@@ -114,24 +127,24 @@ def coefficient_tensor(scenario: Scenario, domain: Any, terms: Terms, notation: 
     return contract(tensor, [_basis(domain, row, notation)[1] for row in scenario.outcomes])
 
 
-def probability_map(orders: tuple[int, ...]) -> Any:
+def probability_map(orders: tuple[int, ...]) -> Integers:
     """Return the integer matrix from a party's Collins-Gisin coordinates to its probabilities."""
     domain = cyclotomic(lcm(*orders))
     exact = _basis(domain, orders, "probability")[0] @ _basis(domain, orders, "collins-gisin")[1]
     return entrywise(domain.rational, exact).astype(int)
 
 
-def projector_map(orders: tuple[int, ...]) -> Any:
+def projector_map(orders: tuple[int, ...]) -> Floats:
     """Return a party's short words (rows) in terms of its Collins-Gisin operators, in floats."""
     return _basis(FLOATS, orders, "collins-gisin")[1].astype(complex)
 
 
-def public_table(scenario: Scenario, domain: Any, tensor: Any, notation: str) -> list[Any]:
-    shown: dict[Any, Any] = {}
+def public_table(scenario: Scenario, domain: Domain, tensor: Exact, notation: str) -> list[Number]:
+    shown: dict[Element, Number] = {}
 
-    def show(x: Any) -> Any:
+    def show(x: Element) -> Number:
         if domain is FLOATS:
-            return complex(x) if abs(x.imag()) > 1e-12 * (1 + abs(x)) else float(x.real())
+            return complex(x) if abs(x.imag()) > REAL_SLACK * (1 + abs(x)) else float(x.real())
         if x not in shown:
             shown[x] = public(Scalar(domain, x))
         return shown[x]
@@ -139,7 +152,7 @@ def public_table(scenario: Scenario, domain: Any, tensor: Any, notation: str) ->
     return entrywise(show, _to_layout(scenario, tensor, notation)).tolist()
 
 
-def expression_table(expression: Any, notation: str) -> list[Any]:
+def expression_table(expression: BellPolynomial, notation: str) -> list[Number]:
     scenario, notation = expression.parent().scenario, read_notation(notation)
     domain, terms = bell_terms(expression)
     tensor = coefficient_tensor(scenario, domain, terms, notation)
@@ -147,8 +160,8 @@ def expression_table(expression: Any, notation: str) -> list[Any]:
 
 
 def behavior_table(
-    scenario: Scenario, domain: Any, moment: Callable[[Word], Any], notation: str
-) -> list[Any]:
+    scenario: Scenario, domain: Domain, moment: Callable[[Word], Element], notation: str
+) -> list[Number]:
     """Return the expectations of a notation's operators, given those of the short words."""
     notation = read_notation(notation)
     table_shape(scenario, notation)
@@ -157,13 +170,13 @@ def behavior_table(
     return public_table(scenario, domain, contract(moments, maps), notation)
 
 
-def _entries(table: Any, shape: tuple[int, ...], place: str) -> list[Scalar]:
+def _entries(table: object, shape: tuple[int, ...], place: str) -> list[Scalar]:
     if not shape:
         try:
             return [to_scalar(table)]
         except (TypeError, ValueError) as error:
             raise type(error)(f"entry {place} of the table: {error}") from None
-    rows = table.tolist() if isinstance(table, np.ndarray) else table
+    rows: Matrix = table.tolist() if isinstance(table, np.ndarray) else table
     if not isinstance(rows, (list, tuple)) and not hasattr(rows, "is_dense"):
         raise ValueError(f"table{place} is {table!r}, where a list of length {shape[0]} is needed")
     if len(rows := list(rows)) != shape[0]:
@@ -171,7 +184,7 @@ def _entries(table: Any, shape: tuple[int, ...], place: str) -> list[Scalar]:
     return [x for i, row in enumerate(rows) for x in _entries(row, shape[1:], f"{place}[{i}]")]
 
 
-def _read_tensor(scenario: Scenario, table: Any, notation: str) -> tuple[Any, Any]:
+def _read_tensor(scenario: Scenario, table: object, notation: str) -> tuple[Domain, Exact]:
     shape, n = table_shape(scenario, notation), scenario.parties
     try:
         entries = _entries(table, shape, "")
@@ -194,11 +207,11 @@ def _read_tensor(scenario: Scenario, table: Any, notation: str) -> tuple[Any, An
     return domain, paired.reshape([shape[p] * shape[n + p] for p in range(n)])
 
 
-def by_word(scenario: Scenario, tensor: Any) -> Terms:
+def by_word(scenario: Scenario, tensor: Exact) -> Terms:
     return dict(zip(product(*map(scenario.short_words, range(scenario.parties))), tensor.flat))
 
 
-def table_terms(scenario: Scenario, table: Any, notation: str) -> tuple[Any, Terms]:
+def table_terms(scenario: Scenario, table: object, notation: str) -> tuple[Domain, Terms]:
     notation = read_notation(notation)
     domain, tensor = _read_tensor(scenario, table, notation)
     if notation != "correlator":
@@ -206,7 +219,7 @@ def table_terms(scenario: Scenario, table: Any, notation: str) -> tuple[Any, Ter
     return domain, {word: c for word, c in by_word(scenario, tensor).items() if c}
 
 
-def table_moments(scenario: Scenario, table: Any, notation: str) -> tuple[Floats, Floats]:
+def table_moments(scenario: Scenario, table: object, notation: str) -> tuple[Floats, Floats]:
     """
     Return the expectations of the short words, and the probabilities, that a table gives.
 

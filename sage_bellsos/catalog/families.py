@@ -7,9 +7,9 @@ and then specialised; values outside its domain raise ``ValueError``.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import prod
-from typing import Any
 
 from sage.functions.trig import cos, sin
 from sage.rings.rational_field import QQ
@@ -26,6 +26,7 @@ from ..proofs.sum_of_squares import SumOfSquares
 from ..quantum import states
 from ..quantum.measurements import fourier, xz
 from ..quantum.realization import Realization
+from ..sage_types import Expression, Matrix, Number
 from ..symbolic.reading import cos_sin, exact, real_angle
 
 __all__ = ["ghz", "partially_entangled", "qutrit", "singlet", "tilted_chsh", "wagner"]
@@ -37,14 +38,19 @@ Z, X = [[1, 0], [0, -1]], [[0, 1], [1, 0]]
 
 
 def _derive(
-    r: Realization, nullifiers: list[BellPolynomial], weights: list[Any], unknowns: list[Any]
+    r: Realization,
+    nullifiers: list[BellPolynomial],
+    weights: list[Number],
+    unknowns: list[Expression],
 ) -> Certificate:
     sos = SumOfSquares(nullifiers, weights)
     (branch,) = sos.solve(unknowns)
     return sos.subs(branch).certificate(r)
 
 
-def _formal(measurements: list[Any], operator: Any, observables: Any) -> BellPolynomial:
+def _formal(
+    measurements: list[Matrix], operator: Matrix, observables: Sequence[BellPolynomial]
+) -> BellPolynomial:
     """Write one party's operator in terms of its observables."""
     alone = Realization([1] + [0] * (len(list(operator)) - 1), [measurements])
     generators = alone.algebra().gens()
@@ -53,7 +59,7 @@ def _formal(measurements: list[Any], operator: Any, observables: Any) -> BellPol
     return sum(terms, observables[0].parent().zero())
 
 
-def _at(family: Certificate, **angles: Any) -> Certificate:
+def _at(family: Certificate, **angles: Number) -> Certificate:
     return family.subs({name: real_angle(value, name) for name, value in angles.items()})
 
 
@@ -65,7 +71,7 @@ def _singlet() -> Certificate:
     return _derive(r, [y - _formal(bob, m, other) for y, m in zip(own, alice)], [1, U], [U])
 
 
-def singlet(a: Any, b0: Any, b1: Any) -> Certificate:
+def singlet(a: Number, b0: Number, b1: Number) -> Certificate:
     r"""
     Return the inequality for `\phi^+` at the angles `(0, a; b_0, b_1)`.
 
@@ -92,7 +98,7 @@ def _ghz(n: int) -> Certificate:
     return _derive(r, nullifiers, [QQ((1, n - 1))] * (n - 1) + [U], [U])
 
 
-def ghz(n: int, theta: Any, b: Any) -> Certificate:
+def ghz(n: int, theta: Number, b: Number) -> Certificate:
     r"""
     Return the inequality for the GHZ state of angle `\theta`, where the last party measures at
     `\pm b`.
@@ -119,7 +125,7 @@ def _two_angles() -> Certificate:
     return _derive(r, [z_a - z, (1 + x_a) * n2 / 2, (1 - x_a) * n2 / 2], [1, U, V], [U, V])
 
 
-def partially_entangled(theta: Any, b0: Any, b1: Any = None) -> Certificate:
+def partially_entangled(theta: Number, b0: Number, b1: Number = None) -> Certificate:
     r"""
     Return the inequality for `\phi_\theta` at the angles `(0, \pi/2; b_0, b_1)`; by default
     `b_1 = -b_0`.
@@ -146,7 +152,7 @@ def _qutrit() -> Certificate:
     return _derive(r, [1 - y * m for y, m in zip(own, mirrored)], [U, 1 - U], [U])
 
 
-def qutrit(a0: Any, a1: Any, b0: Any, b1: Any) -> Certificate:
+def qutrit(a0: Number, a1: Number, b0: Number, b1: Number) -> Certificate:
     r"""
     Return the inequality, with bound 2, for maximally entangled qutrits at these ``fourier``
     phases.
@@ -164,7 +170,7 @@ def qutrit(a0: Any, a1: Any, b0: Any, b1: Any) -> Certificate:
     )
 
 
-def _tilt(theta: Any) -> tuple[Scalar, Scalar]:
+def _tilt(theta: Number) -> tuple[Scalar, Scalar]:
     c, s = (x.least() for x in cos_sin(2 * real_angle(theta, "theta")))
     if not isinstance(c.domain, NumberDomain):
         raise ValueError(
@@ -177,7 +183,7 @@ def _tilt(theta: Any) -> tuple[Scalar, Scalar]:
     return c, s
 
 
-def _at_slope(theta: Any, slope: Scalar) -> tuple[Realization, Scalar, Scalar]:
+def _at_slope(theta: Number, slope: Scalar) -> tuple[Realization, Scalar, Scalar]:
     """Return the realization in which the second party's angles are ``+-arctan(slope)``."""
     cosine = ~(1 + slope * slope).power(QQ((1, 2)))
     bob = [[[cosine, sine], [sine, -cosine]] for sine in (slope * cosine, -slope * cosine)]
@@ -189,7 +195,7 @@ def _in_nullifier_space(S: BellPolynomial, r: Realization) -> Certificate:
     return certificate_of(tight_proof(S.parent(), domain, terms, r.model, "local 1"))
 
 
-def tilted_chsh(theta: Any) -> Certificate:
+def tilted_chsh(theta: Number) -> Certificate:
     r"""
     Return CHSH `+\ \alpha A_0` with `\alpha = 2/\sqrt{1 + 2\tan^2 2\theta}`, for an exact `\theta`.
 
@@ -214,7 +220,7 @@ def tilted_chsh(theta: Any) -> Certificate:
     return _in_nullifier_space(a0 * (b0 + b1) + a1 * (b0 - b1) + 2 * c * cosine * a0, r)
 
 
-def wagner(theta: Any) -> Certificate:
+def wagner(theta: Number) -> Certificate:
     r"""
     Return the inequality of Wagner, Bancal, Sangouard and Sekatski, with bound 2, for an exact
     `\theta`.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.rings.rational_field import QQ
 
 from ..algebra.bell_algebra import BellAlgebra, from_terms
@@ -12,6 +10,7 @@ from ..algebra.terms import to_terms
 from ..arguments import integer
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, root_of_unity
+from ..sage_types import Number
 from ..size_limits import check_size
 
 __all__ = ["cglmp", "chained", "chsh", "elegant", "i3322", "mermin", "satwap", "svetlichny"]
@@ -139,7 +138,7 @@ def cglmp(d: int) -> BellPolynomial:
     """
     d = integer(d, "d", 2)
 
-    def entry(a: int, b: int, x: int, y: int) -> Any:
+    def entry(a: int, b: int, x: int, y: int) -> Number:
         lead = (a - b if x == y else b - a - x) % d
         return 1 - QQ((2 * lead, d - 1))
 

@@ -51,7 +51,7 @@ def is_sympy(x: object) -> bool:
 def spacing(x: Number) -> float:
     """Return the relative spacing of the floats in a number or a formula; 0 if it is exact."""
     if isinstance(x, np.inexact):
-        return max(float(np.finfo(x.dtype).eps), DOUBLE)
+        return max(float(np.finfo(x.dtype.name).eps), DOUBLE)
     if isinstance(x, (float, complex)) or isinstance(x, Scalar) and x.domain is FLOATS:
         return DOUBLE
     if is_sympy(x) or parent(x) is SR:
@@ -88,6 +88,10 @@ def typed_decimal(x: float) -> Rational | None:
 
 def _rational(q: Rational) -> Scalar:
     return Scalar(RATIONALS, QQ(q))
+
+
+def _root(square: Callable[[], Scalar]) -> Scalar:
+    return square().power(HALF)
 
 
 def _low_degree(x: float, error: float) -> Iterator[Candidate]:
@@ -133,13 +137,16 @@ def _candidates(x: float, error: float) -> Iterator[Candidate]:
     """Yield simple numbers within ``error`` of a positive ``x``."""
     yield from _low_degree(x, error)
     for rank, square in _low_degree(x * x, 2 * x * error):
-        yield 2 * rank * max(2 * x, rank**-0.5), lambda square=square: square().power(HALF)  # type: ignore[misc]
+        yield 2 * rank * max(2 * x, rank**-0.5), partial(_root, square)
     angles, values = _circular()
     squares = np.outer((x / values) ** 2, MULTIPLES)
     tops = np.round(squares)
     for i, j in np.argwhere((abs(squares - tops) <= squares * 2 * error / x) & (tops > 0))[:20]:
         square = QQ((int(tops[i, j]), int(MULTIPLES[j])))
-        yield (i + 10) * float(square.height()) ** 2, partial(_circular_value, *angles[i], square)
+        yield (
+            (i + 10) * float(square.height()) ** 2,
+            partial(_circular_value, *angles[int(i)], square),
+        )
 
 
 def _real_value(x: float, error: float, chance: float) -> Scalar | None:

@@ -1,8 +1,10 @@
 """
 Exact linear algebra over a domain, on sparse vectors held as dictionaries.
 
-Sage's generic matrices over number fields are too slow for the sizes met here.
-Large products and solves go to FLINT through coordinates over the rationals.
+Spans and relations come from Gaussian elimination, one vector at a time, and sums of squares from
+the LDL* decomposition, with the sparsest row as the pivot. Sage's generic matrices over number
+fields are too slow for the sizes met here, so large products and solves go to FLINT through
+coordinates over the rationals.
 """
 
 from __future__ import annotations
@@ -22,6 +24,8 @@ from .number_domain import NumberDomain
 # Keys are positions, words or labels. A ``Vector[Word]`` has words; a bare one is not checked.
 Key = TypeVar("Key", bound=Hashable)
 Vector = dict[Key, Element]
+
+CONVERSION_COST = 8  # about how many products it costs to move an entry to or from FLINT
 
 
 def add_multiple(target: Vector[Key], factor: Element, source: Mapping[Key, Element]) -> None:
@@ -177,7 +181,8 @@ def product(domain: Domain, left: Exact, right: Exact) -> Exact:
     nonzero_left, nonzero_right = left.astype(bool), right.astype(bool)
     work = int(nonzero_left.sum(axis=0) @ nonzero_right.sum(axis=1))
     result = zeros(domain, left.shape[0], right.shape[1])
-    if not isinstance(domain, NumberDomain) or work < 8 * (left.size + right.size + result.size):
+    entries = left.size + right.size + result.size
+    if not isinstance(domain, NumberDomain) or work < CONVERSION_COST * entries:
         for k in range(left.shape[1]):
             rows, columns = np.flatnonzero(nonzero_left[:, k]), np.flatnonzero(nonzero_right[k])
             result[np.ix_(rows, columns)] += np.outer(left[rows, k], right[k, columns])

@@ -1,4 +1,11 @@
-"""Number fields with a fixed complex embedding, and the maps between them."""
+"""
+Number fields with a fixed complex embedding, and the maps between them.
+
+A field is a polynomial and the choice of a root. Equality is decided on coordinates, and signs by
+balls of rising precision. PARI finds inclusions (``nfroots``), composita (``polcompositum``) and
+small generators (``polredbest``); balls pick the answer that agrees with the embeddings. See Cohen,
+A Course in Computational Algebraic Number Theory (1993), chapter 4.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +31,7 @@ from ..size_limits import check_size
 from .domain import Domain
 from .pari_objects import on_heap
 from .roots import (
+    GOOD_BITS,
     POLYNOMIALS,
     Enclosure,
     enclose,
@@ -35,6 +43,8 @@ from .roots import (
 )
 
 PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
+TRIAL_DIVISION = 10**5  # larger primes are not looked for: that costs tidiness, never correctness
+FACTORABLE = 10**12  # a larger order is refused without the factoring that its degree needs
 
 _OWN_FIELDS: dict[Ring, NumberDomain] = {}
 
@@ -110,7 +120,7 @@ class NumberDomain:
         if rational is not None:
             return complex(float(rational))
         balls = (self.ball(x, bits) for bits in precisions())
-        return complex(next(ball for ball in balls if ball.accuracy() >= 55).mid())
+        return complex(next(ball for ball in balls if ball.accuracy() >= GOOD_BITS).mid())
 
     def sign(self, x: Element) -> int:
         """Return the sign of a real element."""
@@ -264,7 +274,7 @@ def cyclotomic(order: int) -> NumberDomain:
         order //= 2
     if order == 1:
         return RATIONALS
-    degree = euler_phi(order) if order < 10**12 else order
+    degree = euler_phi(order) if order < FACTORABLE else order
     check_size("field_degree", degree, f"the degree of the field of {order}-th roots of unity")
     polynomial = POLYNOMIALS(cyclotomic_coeffs(order))
     return number_domain(polynomial, root_index(polynomial, enclose(QQbar.zeta(order))), order)
@@ -317,7 +327,7 @@ def _value_at(polynomial: Polynomial, number: Enclosure) -> Enclosure:
 
 def _without_small_squares(number: Rational) -> Rational:
     radicand = number.sign()
-    for factor, power in abs(number).numerator().factor(limit=10**5):
+    for factor, power in abs(number).numerator().factor(limit=TRIAL_DIVISION):
         if power % 2 and not factor.is_square():
             radicand *= factor
     return radicand

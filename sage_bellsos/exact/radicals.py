@@ -1,9 +1,14 @@
-"""Short closed forms for algebraic numbers."""
+"""
+Short closed forms for algebraic numbers, in nested square roots.
+
+If the number's field is spanned by square roots of integers, a change of basis gives the form.
+Otherwise ``x = m +- sqrt((x - m)^2)``, where ``m`` is the mean of ``x`` and its conjugate over a
+subfield of index two. Both ``m`` and the square lie in that subfield, so the step repeats.
+"""
 
 from __future__ import annotations
 
 from functools import cache, lru_cache
-from typing import Any
 
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
@@ -11,15 +16,18 @@ from sage.rings.rational_field import QQ
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
+from ..sage_types import Element, Expression, Matrix, Rational
 from .number_domain import RATIONALS, NumberDomain, algebraic
 from .pari_objects import on_heap
 from .roots import POLYNOMIALS
 
-SHORT = 90  # characters
+SHORT = 90  # characters: about a line, past which digits read better
+NESTED_DEGREES = (2, 4, 8)  # of up to three square roots; more are never short
+TRIAL_DIVISION = 1000  # larger square factors stay under the root, since factoring is slow
 
 
 @lru_cache(maxsize=8192)
-def radicals(domain: NumberDomain, x: Any) -> Any:
+def radicals(domain: NumberDomain, x: Element) -> Expression:
     """Return ``x`` in nested square roots, or ``None`` if it has no short form of that kind."""
     if domain.rational(x) is not None:
         return SR(domain.rational(x))
@@ -33,12 +41,14 @@ def radicals(domain: NumberDomain, x: Any) -> Any:
     return form if form is not None and len(str(form)) <= SHORT else None
 
 
-def _with_root(domain: NumberDomain, a: Any, square: Any, sign: float, imaginary: bool) -> Any:
+def _with_root(
+    domain: NumberDomain, a: Element, square: Element, sign: float, imaginary: bool
+) -> Expression:
     """Return the form of ``a +- sqrt(square)``, or of ``a +- i sqrt(square)``."""
     first = _real_form(domain, a)
     if imaginary:
         small, (value,) = domain.shrink([square])
-        if small.degree > 8:
+        if small.degree > NESTED_DEGREES[-1]:
             return None
         minimal = value.minpoly("x")(POLYNOMIALS.gen() ** 2)
         second = _real_form(*algebraic(minimal, lambda bits: small.ball(value, bits).sqrt()))
@@ -51,7 +61,7 @@ def _with_root(domain: NumberDomain, a: Any, square: Any, sign: float, imaginary
     return first + second if sign > 0 else first - second
 
 
-def _tidy_root(form: Any) -> Any:
+def _tidy_root(form: Expression) -> Expression:
     """Take the square root, with rational square factors pulled out."""
     content = _content(form)
     outside = QQ.one()
@@ -60,7 +70,7 @@ def _tidy_root(form: Any) -> Any:
     return outside * (form / outside**2).sqrt()
 
 
-def _content(form: Any) -> Any:
+def _content(form: Expression) -> Rational:
     terms = form.operands() if form.operator() is add_vararg else [form]
     content = QQ.zero()
     for term in terms:
@@ -70,16 +80,19 @@ def _content(form: Any) -> Any:
     return content
 
 
-def _small_factors(number: Any) -> list[tuple[Any, int]]:
+def _small_factors(number: Rational) -> list[tuple[Rational, int]]:
     top, bottom = number.numerator(), number.denominator()
-    return [*top.factor(limit=1000), *((p, -k) for p, k in bottom.factor(limit=1000))]
+    return [
+        *top.factor(limit=TRIAL_DIVISION),
+        *((p, -k) for p, k in bottom.factor(limit=TRIAL_DIVISION)),
+    ]
 
 
-def _real_form(domain: NumberDomain, x: Any) -> Any:
+def _real_form(domain: NumberDomain, x: Element) -> Expression:
     domain, (x,) = domain.shrink([x])
     if domain is RATIONALS:
         return SR(x)
-    if domain.degree not in (2, 4, 8):
+    if domain.degree not in NESTED_DEGREES:
         return None
     surds = _surd_basis(domain)
     if surds is not None:
@@ -93,13 +106,13 @@ def _real_form(domain: NumberDomain, x: Any) -> Any:
     return min(forms, key=lambda form: len(str(form)), default=None)
 
 
-def _subfields(domain: NumberDomain, degree: int) -> list[Any]:
+def _subfields(domain: NumberDomain, degree: int) -> list[Element]:
     found = on_heap(domain.polynomial).nfsubfields(degree)
     return [POLYNOMIALS(generator)(domain.field.gen()) for _, generator in found]
 
 
 @cache
-def _surd_basis(domain: NumberDomain) -> tuple[list[Any], Any] | None:
+def _surd_basis(domain: NumberDomain) -> tuple[list[Rational], Matrix] | None:
     """For a field spanned by square roots of integers, give them and the change of basis."""
     radicands, elements = [1], [domain.one]
     for generator in _subfields(domain, 2):
@@ -114,7 +127,7 @@ def _surd_basis(domain: NumberDomain) -> tuple[list[Any], Any] | None:
 
 
 @cache
-def _halves(domain: NumberDomain) -> list[Any]:
+def _halves(domain: NumberDomain) -> list[Matrix]:
     """Return the projections, orthogonal for the trace form, onto subfields of index two."""
     powers = domain.field.gen().powers(domain.degree)
     form = matrix(QQ, [[(x * y).trace() for x in powers] for y in powers])

@@ -1,44 +1,57 @@
-"""Guessing algebraic numbers from many digits. A guess proves nothing until it is verified."""
+"""
+Guessing algebraic numbers from many digits. A guess proves nothing until it is verified.
+
+PARI's ``lindep`` finds a short integer relation by lattice reduction. A relation between ``x`` and
+a basis of the field so far puts ``x`` in that field. Failing that, a relation among the powers of
+``x`` gives its minimal polynomial, and the field grows. See Cohen, A Course in Computational
+Algebraic Number Theory (1993), section 2.7.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 from sage.rings.complex_mpfr import ComplexField
 
+from ..sage_types import Ball, Element, Polynomial, Rational
 from ..size_limits import limits
-from .number_domain import NumberDomain, algebraic, join
+from .domain import Domain
+from .number_domain import TRIAL_DIVISION, NumberDomain, algebraic, join
 from .pari_objects import on_heap
 from .roots import POLYNOMIALS, Enclosure, enclose, roots
 from .scalar import Scalar
 
-DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)
+DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)  # each costs a lattice reduction, so some are skipped
+RELATION_DIGITS = 0.28  # per bit; just under log10(2), since the last digits are noise
+RELATION_SHARE = 0.75  # of the known bits; a relation that holds by chance takes them all
+BITS_PER_DEGREE = 12  # with fewer, only tiny coefficients could be told from chance
+NOISE_BITS = 8  # the last bits of an input, which rounding may have spoilt
+GUARD_BITS = 32  # so that our own arithmetic adds no noise
 
 
-def _relation(numbers: Sequence[Any], bits: int) -> list[Any] | None:
+def _relation(numbers: Sequence[Ball], bits: int) -> list[Rational] | None:
     """Return an integer relation, if it is far shorter than chance would give."""
     parts = [x if x.imag() else x.real() for x in numbers]
-    found = on_heap(parts).lindep(int(bits * 0.28)).sage()
+    found = on_heap(parts).lindep(int(bits * RELATION_DIGITS)).sage()
     height = max((abs(c).nbits() for c in found), default=0)
-    if not 0 < height * len(found) < 0.75 * bits:
+    if not 0 < height * len(found) < RELATION_SHARE * bits:
         return None
     residual = abs(sum(c * x for c, x in zip(found, numbers)))
-    return found if residual < max(map(abs, numbers)) >> (bits - height - 8) else None
+    return found if residual < max(map(abs, numbers)) >> (bits - height - NOISE_BITS) else None
 
 
 @cache
-def _short_basis(domain: NumberDomain, bits: int) -> tuple[list[Any], list[Any]]:
+def _short_basis(domain: NumberDomain, bits: int) -> tuple[list[Element], list[Ball]]:
     """Return a reduced basis of integers of the field, in which elements have small heights."""
     basis = [domain.one]
     if domain.degree > 1:
-        order = on_heap([domain.polynomial, 10**5]).nfinit()
+        order = on_heap([domain.polynomial, TRIAL_DIVISION]).nfinit()
         basis = [POLYNOMIALS(b.Vecrev().sage())(domain.field.gen()) for b in order.nf_get_zk()]
     return basis, [precise(domain, b, bits) for b in basis]
 
 
-def precise(domain: Any, x: Any, bits: int) -> Any:
+def precise(domain: Domain, x: Element, bits: int) -> Ball:
     """Return an element as a complex number with ``bits`` good bits."""
     extra = 64
     while (ball := domain.ball(x, bits + extra)).accuracy() < bits and x:
@@ -46,8 +59,8 @@ def precise(domain: Any, x: Any, bits: int) -> Any:
     return ComplexField(bits)(ball.mid())
 
 
-def _minimal_root(x: Any, bits: int, largest: int) -> tuple[Any, Enclosure] | None:
-    for degree in (d for d in DEGREES if d <= min(largest, bits // 12)):
+def _minimal_root(x: Ball, bits: int, largest: int) -> tuple[Polynomial, Enclosure] | None:
+    for degree in (d for d in DEGREES if d <= min(largest, bits // BITS_PER_DEGREE)):
         relation = _relation([x**k for k in range(degree + 1)], bits)
         if relation is not None and any(relation[1:]):
             factors = [f.monic() for f, _ in POLYNOMIALS(relation).factor()]
@@ -60,14 +73,14 @@ def _minimal_root(x: Any, bits: int, largest: int) -> tuple[Any, Enclosure] | No
 class Recogniser:
     """Recognises numbers with ``bits`` good bits, in a field that grows up to a given degree."""
 
-    def __init__(self, domain: NumberDomain, bits: int, largest: int = 48) -> None:
+    def __init__(self, domain: NumberDomain, bits: int, largest: int = DEGREES[-1]) -> None:
         self.domain, self.bits, self.largest = domain, bits, min(largest, limits.field_degree)
-        self._seen: dict[Any, Scalar] = {}
+        self._seen: dict[tuple[int, ...], Scalar] = {}
 
-    def __call__(self, x: Any) -> Scalar | None:
-        field = ComplexField(self.bits + 32)
+    def __call__(self, x: Ball) -> Scalar | None:
+        field = ComplexField(self.bits + GUARD_BITS)
         x = field(x)
-        noise = field(2).real() ** (8 - self.bits)
+        noise = field(2).real() ** (NOISE_BITS - self.bits)
         x = field(*(part if abs(part) > noise else 0 for part in (x.real(), x.imag())))
         if not x:
             return Scalar(self.domain, self.domain.zero)
@@ -80,16 +93,16 @@ class Recogniser:
             self._seen[key], self._seen[-key[0], -key[1]] = found, -found
         return self._seen[key]
 
-    def _inside(self, x: Any) -> Scalar | None:
+    def _inside(self, x: Ball) -> Scalar | None:
         if x.imag() and self.domain.is_real:
             return None
-        basis, values = _short_basis(self.domain, self.bits + 32)
+        basis, values = _short_basis(self.domain, self.bits + GUARD_BITS)
         relation = _relation([x, *values], self.bits)
         if relation is None or not relation[0]:
             return None
         return Scalar(self.domain, -sum(c * b for c, b in zip(relation[1:], basis)) / relation[0])
 
-    def _outside(self, x: Any) -> Scalar | None:
+    def _outside(self, x: Ball) -> Scalar | None:
         found = _minimal_root(x, self.bits, self.largest)
         if found is None:
             return None

@@ -1,4 +1,10 @@
-"""The complex roots of a rational polynomial, told apart by ball arithmetic."""
+"""
+The complex roots of a rational polynomial, in a fixed order, told apart by ball arithmetic.
+
+Sage isolates the roots. To find which of them a number is, the precision doubles until its ball
+meets only one. Balls are rigorous, so the answer is exact: see Johansson, Arb: efficient
+arbitrary-precision midpoint-radius interval arithmetic, IEEE Trans. Comput. 66 (2017).
+"""
 
 from __future__ import annotations
 
@@ -6,7 +12,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
 
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.complex_interval_field import ComplexIntervalField
@@ -14,10 +19,13 @@ from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
+from ..sage_types import Algebraic, Ball, Polynomial
+
 POLYNOMIALS = PolynomialRing(QQ, "x")
+GOOD_BITS = 55  # a ball this accurate gives all 53 bits of a double
 
 # A number given by a function from a precision in bits to a ball that contains it.
-Enclosure = Callable[[int], Any]
+Enclosure = Callable[[int], Ball]
 
 
 def precisions() -> Iterator[int]:
@@ -25,7 +33,7 @@ def precisions() -> Iterator[int]:
     raise ArithmeticError("four million bits did not separate two numbers")
 
 
-def enclose(number: Any) -> Enclosure:
+def enclose(number: Algebraic) -> Enclosure:
     """Enclose an element of ``AA`` or ``QQbar``."""
     return lambda bits: ComplexBallField(bits)(QQbar(number).interval(ComplexIntervalField(bits)))
 
@@ -39,7 +47,7 @@ def quiet_isolation() -> Iterator[None]:
 
 
 @lru_cache(maxsize=2048)
-def roots(polynomial: Any) -> tuple[Any, ...]:
+def roots(polynomial: Polynomial) -> tuple[Algebraic, ...]:
     """Return the roots of an irreducible polynomial; the real ones come first, in ``AA``."""
     with quiet_isolation():
         real = polynomial.roots(AA, multiplicities=False)
@@ -52,14 +60,15 @@ def roots(polynomial: Any) -> tuple[Any, ...]:
         if len(real) + len(others) == polynomial.degree():
             break
 
-    def position(root: Any) -> tuple[int, int]:
+    def position(root: Algebraic) -> tuple[int, int]:
+        # Rounding far above the error makes equal real parts tie. Files rely on this order.
         centre = enclose(root)(256).mid() * 2**100
         return centre.real().round(), centre.imag().round()
 
     return (*real, *sorted(others, key=position))
 
 
-def root_index(polynomial: Any, number: Enclosure) -> int:
+def root_index(polynomial: Polynomial, number: Enclosure) -> int:
     """Return the place in :func:`roots` of a number that is known to be a root."""
     candidates = list(enumerate(roots(polynomial)))
     for bits in precisions():
@@ -72,7 +81,7 @@ def root_index(polynomial: Any, number: Enclosure) -> int:
     return candidates[0][0]
 
 
-def vanishing_factor(factors: list[Any], number: Enclosure) -> Any:
+def vanishing_factor(factors: list[Polynomial], number: Enclosure) -> Polynomial:
     """Of coprime polynomials, one of which vanishes at the number, return that one."""
     for bits in precisions():
         factors = [f for f in factors if f(number(bits)).contains_zero()]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..arguments import sequence
+from ..exact.domain import Domain
 from ..exact.floats import ROUNDINGS, spacing
 from ..exact.linalg import array_of, entrywise
 from ..exact.scalar import SCALARS
@@ -129,5 +129,5 @@ def read_measurements(measurements: object) -> list[list[list[Exact]]]:
     return parties
 
 
-def in_domain(domain: Any, array: Exact) -> Exact:
+def in_domain(domain: Domain, array: Exact) -> Exact:
     return entrywise(lambda s: domain.convert(s.value, s.domain), array)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from sage.functions.log import exp
 from sage.functions.trig import cos, sin
 from sage.matrix.constructor import matrix
@@ -12,6 +10,7 @@ from sage.symbolic.ring import SR
 
 from ..arguments import integer
 from ..exact.linalg import array_of
+from ..sage_types import Matrix, Number
 from ..size_limits import check_size
 from ..symbolic.reading import any_angle, to_scalar
 from .arrays import scalar_at
@@ -20,7 +19,7 @@ from .inputs import bloch_observable
 __all__ = ["bloch", "fourier", "xz"]
 
 
-def xz(angle: Any) -> Any:
+def xz(angle: Number) -> Matrix:
     r"""
     Return `\cos(t) Z + \sin(t) X`.
 
@@ -35,7 +34,7 @@ def xz(angle: Any) -> Any:
     return matrix(SR, [[cos(angle), sin(angle)], [sin(angle), -cos(angle)]])
 
 
-def bloch(x: Any, y: Any, z: Any) -> Any:
+def bloch(x: Number, y: Number, z: Number) -> Matrix:
     r"""
     Return the qubit observable along a direction, which need not be normalised.
 
@@ -50,7 +49,7 @@ def bloch(x: Any, y: Any, z: Any) -> Any:
     return matrix(SR, 2, 2, [SR(to_scalar(entry)) for entry in observable.flat])
 
 
-def fourier(d: int, phase: Any) -> Any:
+def fourier(d: int, phase: Number) -> Matrix:
     r"""
     Return the measurement in the Fourier basis after the phases `\omega^{k t}`, with `t` the phase.
 

@@ -51,9 +51,8 @@ class Model:
     def scalars(self) -> list[Scalar]:
         arrays = [*self.metrics, *(y for row in self.generators for y in row)]
         entries = [*self.state.values(), *(x for array in arrays for x in array.flat)]
-        return [
-            Scalar(self.domain, self.domain.field.coerce(x)) for x in entries
-        ]  # no float passes
+        # Coercion lets no float pass.
+        return [Scalar(self.domain, self.domain.field.coerce(x)) for x in entries]
 
     def refilled(self, domain: Domain, values: Sequence[Element]) -> Model:
         """Return the model of the same shape with other :meth:`scalars`."""

@@ -9,14 +9,17 @@ then orthogonalised exactly, which keeps it projective.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import count
 
 import numpy as np
 import scipy
 
 from ..errors import TooLarge
+from ..exact.domain import Domain
 from ..exact.floats import simple_value, simplest_rational
 from ..exact.linalg import array_of
+from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar, root_of_unity, unify_least
 from ..sage_types import Exact, Floats, Integers, Rational
 from ..size_limits import limits
@@ -28,6 +31,12 @@ COINCIDENCE = 1e-3  # the chance that is accepted of taking a cut amplitude for 
 LUCKY = 0.2  # the same for an entry of a measurement, which must then pass an exact test too
 NEARLY_PROJECTIVE = 5e-3  # entries cut to three decimals stay within this; a noisy setting does not
 SMALL_FIELD = 8  # a degree past which plain rounding gives the shorter proof
+SCALE_GROWTH = 1.001  # every small denominator is tried, and large ones in steps of this ratio
+TIE_DIGITS = 9  # so that rounding does not choose among equally good pivots
+
+
+def _is_small(domain: Domain) -> bool:
+    return isinstance(domain, NumberDomain) and domain.degree <= SMALL_FIELD
 
 
 def _gaussian(real: Rational, imaginary: Rational) -> Scalar:
@@ -43,10 +52,10 @@ def state_distance(values: Floats, other: Floats) -> float:
 def nearby_state(values: Floats, distance: float) -> list[Scalar]:
     for error in (e for e in CUT_DIGITS if e * len(values) < distance):
         ratios = simple_ratios(values, error, COINCIDENCE)
-        if ratios is not None and unify_least(ratios)[0].degree <= SMALL_FIELD:
+        if ratios is not None and _is_small(unify_least(ratios)[0]):
             return ratios
     values = values / values[np.argmax(abs(values))]
-    scales = (max(k, round(1.001**k)) for k in count(1))
+    scales = (max(k, round(SCALE_GROWTH**k)) for k in count(1))
     rounded = next(
         r for s in scales if state_distance(values, r := np.round(values * s)) <= distance
     )
@@ -97,7 +106,7 @@ def _simple_projectors(projectors: Sequence[Floats], error: float) -> list[Exact
     d, size = len(projectors), len(projectors[0])
     observable = np.tensordot(np.exp(2j * np.pi * np.arange(d) / d), projectors, 1)
     entries = [simple_value(complex(z), error, LUCKY) for z in observable.flat]
-    if any(x is None or x.domain.degree > SMALL_FIELD for x in entries):
+    if any(x is None or not _is_small(x.domain) for x in entries):
         return None
     powers, y = [rounded_entries(np.eye(size), 0)], array_of(entries, size, size)
     with limits(field_degree=SMALL_FIELD * d):
@@ -105,19 +114,21 @@ def _simple_projectors(projectors: Sequence[Floats], error: float) -> list[Exact
             powers.append(powers[-1] @ y)
     if not ((powers[d] == powers[0]).all() and (powers[d - 1] == y.conj().T).all()):
         return None
-    return [sum(powers[k] * (root_of_unity(-a * k, d) / d) for k in range(d)) for a in range(d)]
+    return [
+        reduce(np.add, (powers[k] * (root_of_unity(-a * k, d) / d) for k in range(d)))
+        for a in range(d)
+    ]
 
 
 def _rounded_projectors(projectors: Sequence[Floats], width: float) -> list[Exact]:
-    one, spanning, result = rounded_entries(np.eye(len(projectors[0])), 0), [], []
+    one, result = rounded_entries(np.eye(len(projectors[0])), 0), []
+    spanning: list[Exact] = []
     for projector in projectors[:-1]:
         rank = round(np.trace(projector).real)
-        pivots = np.sort(scipy.linalg.qr(projector.round(9), pivoting=True)[2][:rank])
+        pivots = np.sort(scipy.linalg.qr(projector.round(TIE_DIGITS), pivoting=True)[2][:rank])
         echelon = projector[:, pivots] @ np.linalg.inv(projector[np.ix_(pivots, pivots)])
-        known, spanning = (
-            len(spanning),
-            orthogonalised([*spanning, *rounded_entries(echelon.T, width)]),
-        )
+        known = len(spanning)
+        spanning = orthogonalised([*spanning, *rounded_entries(echelon.T, width)])
         parts = (np.outer(v, v.conj()) / (v.conj() @ v) for v in spanning[known:])
         result.append(sum(parts, one - one))
     return [*result, one - sum(result)]

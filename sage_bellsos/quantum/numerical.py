@@ -1,5 +1,9 @@
 """
-Realizations in floating point.
+Realizations in floating point, and the contractions that the see-saw is made of.
+
+The value is linear in each party's projectors: contracting the coefficients with the state and the
+other parties leaves ``sum_c trace(F_c P_c)``. Rotating a setting by ``exp(A)`` moves ``P`` by
+``[A, P]``, so its gradient is ``sum_c [F_c, P_c]``.
 
 The functions take arrays of floats or, for high precision, object arrays of Sage
 complex numbers. A party's operators are stacked in Collins-Gisin order.
@@ -7,40 +11,40 @@ complex numbers. A party's operators are stacked in Collins-Gisin order.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
 from ..algebra.scenario import Scenario, Word
-from ..algebra.tables import behavior_table, contract
+from ..algebra.tables import REAL_SLACK, behavior_table, contract
 from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import SageObject
+from ..sage_types import Floats, Integers, Number, SageObject
 
 # A measurement is a unitary matrix, and the outcome that each of its columns belongs to.
-Basis = tuple[Any, Any]
+Basis = tuple[Floats, Integers]
 
 
-def normalised(vector: Any) -> Any:
+def normalised(vector: Floats) -> Floats:
     return vector / np.sqrt((vector.conj() * vector).sum(keepdims=True))
 
 
-def projector(basis: Basis, outcome: int) -> Any:
+def projector(basis: Basis, outcome: int) -> Floats:
     unitary, labels = basis
     return (unitary * (labels == outcome).astype(int)) @ unitary.conj().T
 
 
-def stacked_operators(bases: Sequence[Basis], orders: Sequence[int]) -> Any:
+def stacked_operators(bases: Sequence[Basis], orders: Sequence[int]) -> Floats:
     projectors = [projector(basis, a) for basis, d in zip(bases, orders) for a in range(d - 1)]
     return np.array([np.eye(len(projectors[0]), dtype=int), *projectors])
 
 
-def bell_operator(coefficients: Any, operators: Sequence[Any]) -> Any:
+def bell_operator(coefficients: Floats, operators: Sequence[Floats]) -> Floats:
     n, sizes = len(operators), [stack.shape[1] for stack in operators]
     tensor = contract(coefficients, [stack.reshape(len(stack), -1) for stack in operators])
     tensor = tensor.reshape(np.repeat(sizes, 2)).transpose(
@@ -49,7 +53,7 @@ def bell_operator(coefficients: Any, operators: Sequence[Any]) -> Any:
     return tensor.reshape(np.prod(sizes), -1)
 
 
-def pair_tensor(state: Any, dimensions: Sequence[int]) -> Any:
+def pair_tensor(state: Floats, dimensions: Sequence[int]) -> Floats:
     """Return ``conj(state[i]) state[j]`` with one axis for each party's pair of indices."""
     n = len(dimensions)
     pairs = np.outer(state.conj(), state).reshape([*dimensions, *dimensions])
@@ -57,7 +61,9 @@ def pair_tensor(state: Any, dimensions: Sequence[int]) -> Any:
     return pairs.reshape([d * d for d in dimensions])
 
 
-def effective_operators(coefficients: Any, operators: Sequence[Any], pairs: Any, party: int) -> Any:
+def effective_operators(
+    coefficients: Floats, operators: Sequence[Floats], pairs: Floats, party: int
+) -> Floats:
     """Return ``F`` such that the value is the sum of ``trace(F[c] operators[party][c])``."""
     others = [p for p in range(len(operators)) if p != party]
     maps = [operators[p].reshape(len(operators[p]), -1).T for p in others]
@@ -67,7 +73,7 @@ def effective_operators(coefficients: Any, operators: Sequence[Any], pairs: Any,
     return (weights @ partial.T).reshape(operators[party].shape).transpose(0, 2, 1)
 
 
-def rotation_gradient(effective: Any, operators: Any, orders: Sequence[int]) -> list[Any]:
+def rotation_gradient(effective: Floats, operators: Floats, orders: Sequence[int]) -> list[Floats]:
     """Return each setting's ``K``: a rotation by ``exp(A)`` adds ``Re trace(K^dagger A)``."""
     gradients, start = [], 1
     for d in orders:
@@ -78,7 +84,7 @@ def rotation_gradient(effective: Any, operators: Any, orders: Sequence[int]) -> 
     return gradients
 
 
-def random_unitary(random: Any, size: int, real: bool) -> Any:
+def random_unitary(random: np.random.Generator, size: int, real: bool) -> Floats:
     entries = random.normal(size=(size, size))
     q, r = np.linalg.qr(entries if real else entries + 1j * random.normal(size=(size, size)))
     return q * np.sign(np.diag(r).real)
@@ -100,7 +106,9 @@ class NumericalRealization(SageObject):
         (2.828427, 1.0)
     """
 
-    def __init__(self, scenario: Scenario, state: Any, bases: Any, value: float) -> None:
+    def __init__(
+        self, scenario: Scenario, state: Floats, bases: Sequence[Sequence[Basis]], value: float
+    ) -> None:
         self.scenario, self.vector, self.bases, self._value = scenario, state, bases, value
 
     def __reduce__(self) -> Reduced:
@@ -115,28 +123,28 @@ class NumericalRealization(SageObject):
         """Return the local dimensions."""
         return tuple(len(row[0][0]) for row in self.bases)
 
-    def state(self) -> Any:
+    def state(self) -> Floats:
         """Return the normalised state."""
         return self.vector.copy()
 
-    def projectors(self) -> list[list[list[Any]]]:
+    def projectors(self) -> list[list[list[Floats]]]:
         """Return the projectors, by party, setting and outcome."""
         return [
             [[projector(basis, a) for a in range(d)] for basis, d in zip(row, orders)]
             for row, orders in zip(self.bases, self.scenario.outcomes)
         ]
 
-    def measurements(self) -> list[list[Any]]:
+    def measurements(self) -> list[list[Floats]]:
         """Return the observables, by party and setting."""
         return [[self._power(p, x, 1) for x in range(len(row))] for p, row in enumerate(self.bases)]
 
-    def _power(self, party: int, setting: int, power: int) -> Any:
+    def _power(self, party: int, setting: int, power: int) -> Floats:
         (unitary, labels), d = self.bases[party][setting], self.scenario.outcomes[party][setting]
         values = (-1) ** labels if d == 2 else np.exp(2j * np.pi * labels * power / d)
         return (unitary * values) @ unitary.conj().T
 
-    def word_operator(self, word: Word) -> Any:
-        factors = (
+    def word_operator(self, word: Word) -> Floats:
+        factors: Iterator[Floats] = (
             reduce(np.matmul, (self._power(p, x, k) for x, k in local), np.eye(size))
             for p, (local, size) in enumerate(zip(word, self.dimensions()))
         )
@@ -145,7 +153,7 @@ class NumericalRealization(SageObject):
     def moment(self, word: Word) -> complex:
         return complex(np.vdot(self.vector, self.word_operator(word) @ self.vector))
 
-    def __call__(self, polynomial: Any) -> Any:
+    def __call__(self, polynomial: BellPolynomial | str) -> Floats:
         """Return the operator of a polynomial."""
         if isinstance(polynomial, str):
             polynomial = BellAlgebra(self.scenario)(polynomial)
@@ -154,13 +162,13 @@ class NumericalRealization(SageObject):
         zero = np.zeros((len(self.vector),) * 2)
         return sum((domain.approx(c) * self.word_operator(w) for w, c in terms.items()), zero)
 
-    def value(self, polynomial: Any = None) -> Any:
+    def value(self, polynomial: BellPolynomial | str | None = None) -> Number:
         """Return the expectation of a polynomial; by default, of the one that was maximised."""
         if polynomial is None:
             return self._value
         value = complex(np.vdot(self.vector, self(polynomial) @ self.vector))
-        return value if abs(value.imag) > 1e-12 * (1 + abs(value)) else value.real
+        return value if abs(value.imag) > REAL_SLACK * (1 + abs(value)) else value.real
 
-    def behavior(self, notation: str = "probability") -> list[Any]:
+    def behavior(self, notation: str = "probability") -> list[Number]:
         """Return the behaviour as nested lists of floats."""
         return behavior_table(self.scenario, FLOATS, self.moment, notation)

@@ -1,11 +1,17 @@
-"""The top eigenvalue of a Bell operator, and its derivatives, exactly."""
+"""
+The top eigenvalue of a Bell operator, and its derivatives, exactly.
+
+For a simple eigenvalue ``E`` of ``S`` with the unit vector ``v``, second-order perturbation theory
+gives the Hessian ``<v|S_ij|v> + 2 Re <p_i|(E - S)^-1|p_j>``, where ``p_i`` is the part of ``S_i v``
+orthogonal to ``v``. The inverse is a linear solve, so no other eigenvector is needed. See Kato,
+Perturbation Theory for Linear Operators, chapter II.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
-from itertools import combinations
-from typing import Any
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -14,6 +20,7 @@ from sage.symbolic.ring import SR
 
 from ..algebra.terms import Terms
 from ..arguments import integer, sequence
+from ..exact.domain import Domain
 from ..exact.linalg import (
     Span,
     Vector,
@@ -26,20 +33,21 @@ from ..exact.linalg import (
     rows_of,
 )
 from ..exact.scalar import Scalar, common_domain, root_of_unity
+from ..sage_types import Element, Exact, Matrix
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from . import projective
 from .inputs import in_domain, read_matrix
-from .model import Model
+from .model import Model, State
 
 # The derivatives of measurements: from a sorted tuple of parameter numbers, party and setting.
-Jets = dict[tuple[tuple[int, ...], int, int], Any]
+Jets = dict[tuple[tuple[int, ...], int, int], Exact]
 
 
 class Perturbation:
     """An expression, held fixed, on measurements whose first and second derivatives are given."""
 
-    def __init__(self, model: Model, domain: Any, terms: Terms, jets: Jets) -> None:
+    def __init__(self, model: Model, domain: Domain, terms: Terms, jets: Jets) -> None:
         domains = [model.domain, domain, *(x.domain for y in jets.values() for x in y.flat)]
         self.domain = both = common_domain(domains)
         self.r = model.in_domain(both)
@@ -52,7 +60,8 @@ class Perturbation:
         """Return a derivative of the Bell operator applied to the state, by Leibniz's rule."""
         total: Vector = {}
         for word, c in self.terms.items():
-            partial = {parameters: self.r.state}  # by the derivatives still to be taken
+            # Keyed by the derivatives still to be taken.
+            partial: Mapping[tuple[int, ...], State] = {parameters: self.r.state}
             for p, x, power in reversed(list(self.r.scenario.spell(word))):
                 for _ in range(power):
                     partial = self._times_letter(p, x, partial)
@@ -60,9 +69,9 @@ class Perturbation:
         return total
 
     def _times_letter(
-        self, party: int, setting: int, partial: dict[Any, Vector]
-    ) -> dict[Any, Vector]:
-        result: dict[Any, Vector] = {}
+        self, party: int, setting: int, partial: Mapping[tuple[int, ...], State]
+    ) -> Mapping[tuple[int, ...], State]:
+        result: dict[tuple[int, ...], Vector] = {}
         for left, state in partial.items():
             for size in range(len(left) + 1):
                 for places in combinations(range(len(left)), size):
@@ -75,10 +84,10 @@ class Perturbation:
                         )
         return result
 
-    def mean(self, image: Vector) -> Any:
+    def mean(self, image: Vector) -> Element:
         return self.r.inner(self.r.state, image) / self.norm
 
-    def _gap_operator(self) -> Any:
+    def _gap_operator(self) -> Exact:
         operator = self.r.operator(self.domain, self.terms)[1]
         return identity(self.domain, len(operator)) * boxed(self.value) - operator
 
@@ -98,7 +107,7 @@ class Perturbation:
             return None
         return pivots if len(pivots) == len(gap) - 1 else None
 
-    def hessian(self, count: int) -> Any:
+    def hessian(self, count: int) -> Matrix:
         if not self.is_eigenvector():
             raise ValueError("the state is not an eigenvector of the Bell operator")
         indices, span = list(np.ndindex(*self.r.dimensions)), Span(self.domain)
@@ -114,7 +123,7 @@ class Perturbation:
         pushes = [combination([(1, v), (-self.mean(v), self.r.state)]) for v in images]
         responses = [span.split(push)[1] for push in pushes]
         entries = {}
-        for i, j in zip(*np.triu_indices(count)):
+        for i, j in combinations_with_replacement(range(count), 2):
             second = self.r.inner(pushes[i], responses[j]) / self.norm
             value = self.mean(self.image((i, j))) + second + self.domain.conj(second)
             entries[i, j] = entries[j, i] = public(Scalar(self.domain, value))
@@ -123,11 +132,11 @@ class Perturbation:
         return matrix(SR, count, count, values) if is_symbolic else matrix(count, count, values)
 
 
-def _natural_generators(model: Model, party: int, setting: int) -> list[Any]:
+def _natural_generators(model: Model, party: int, setting: int) -> list[Exact]:
     y, domain = model.generators[party][setting], model.domain
     size, i = len(y), root_of_unity(1, 4)
 
-    def build(entries: dict[tuple[int, int], Any]) -> Any:
+    def build(entries: dict[tuple[int, int], Scalar]) -> Exact:
         return read_matrix(
             [[entries.get((a, b), 0) for b in range(size)] for a in range(size)], "H"
         )
@@ -147,7 +156,7 @@ def _natural_generators(model: Model, party: int, setting: int) -> list[Any]:
     ]
 
 
-def _read_rotation(model: Model, rotation: Any) -> tuple[int, int, Any]:
+def _read_rotation(model: Model, rotation: object) -> tuple[int, int, Exact]:
     party, setting, generator = sequence(rotation, "a rotation")
     party = integer(party, "party", below=model.scenario.parties)
     setting = integer(setting, "setting", below=len(model.scenario.outcomes[party]))
@@ -163,15 +172,15 @@ def _read_rotation(model: Model, rotation: Any) -> tuple[int, int, Any]:
 
 
 def rotation_hessian(
-    model: Model, domain: Any, terms: Terms, rotations: Sequence[Any] | None
-) -> Any:
+    model: Model, domain: Domain, terms: Terms, rotations: Sequence[object] | None
+) -> Matrix:
     if rotations is None:
         varied = [(p, x) for p, x in model.scenario.settings if x]
         turns = [(p, x, h) for p, x in varied for h in _natural_generators(model, p, x)]
     else:
         turns = [_read_rotation(model, rotation) for rotation in rotations]
 
-    def rate(h: Any, y: Any) -> Any:
+    def rate(h: Exact, y: Exact) -> Exact:
         return (h @ y - y @ h) * root_of_unity(1, 4)
 
     jets: Jets = {}

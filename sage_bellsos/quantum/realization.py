@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from math import lcm, prod
-from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -14,7 +13,7 @@ from sage.symbolic.ring import SR
 
 from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
-from ..algebra.levels import level_words, require_scenario
+from ..algebra.levels import Level, level_words, require_scenario
 from ..algebra.scenario import Scenario, Word
 from ..algebra.tables import behavior_table
 from ..algebra.terms import Terms, to_terms
@@ -30,7 +29,7 @@ from ..exact.linalg import (
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import SageObject
+from ..sage_types import Exact, Matrix, Number, SageObject
 from ..size_limits import check_size
 from ..symbolic.display import public, symbolic
 from ..symbolic.function_domain import FunctionDomain
@@ -69,7 +68,7 @@ class Realization(SageObject):
         2*sqrt(2)
     """
 
-    def __init__(self, state: Any, measurements: Any, metrics: Any = None) -> None:
+    def __init__(self, state: object, measurements: object, metrics: object = None) -> None:
         given = read_measurements(measurements)
         dimensions = tuple(len(row[0][0]) for row in given)
         amplitudes = exact_amplitudes(read_ket(state, Parties(dimensions)))
@@ -111,7 +110,7 @@ class Realization(SageObject):
     def _repr_(self) -> str:
         return f"Realization of {self.scenario} in dimensions {self.dimensions()}"
 
-    def __call__(self, polynomial: Any) -> Any:
+    def __call__(self, polynomial: BellPolynomial | str | Scalar | complex) -> Matrix:
         r"""
         Return the operator of a polynomial, as a Sage matrix.
 
@@ -149,7 +148,7 @@ class Realization(SageObject):
         """
         return self.model.dimensions
 
-    def state(self) -> Any:
+    def state(self) -> Matrix:
         r"""
         Return the state as a vector, not normalised.
 
@@ -165,7 +164,7 @@ class Realization(SageObject):
             column[index] = x
         return vector(sage_matrix(self.model.domain, column.reshape(1, -1)).row(0))
 
-    def measurements(self) -> list[list[Any]]:
+    def measurements(self) -> list[list[Matrix]]:
         r"""
         Return the observables `Y`, party by party.
 
@@ -178,7 +177,7 @@ class Realization(SageObject):
         """
         return [[sage_matrix(self.model.domain, y) for y in row] for row in self.model.generators]
 
-    def metrics(self) -> list[list[Any]]:
+    def metrics(self) -> list[list[Number]]:
         r"""
         Return the squared lengths of each party's basis vectors; they are nearly always 1.
 
@@ -192,7 +191,7 @@ class Realization(SageObject):
             [public(Scalar(self.model.domain, x)) for x in metric] for metric in self.model.metrics
         ]
 
-    def value(self, polynomial: Any) -> Any:
+    def value(self, polynomial: BellPolynomial | str | Scalar | complex) -> Number:
         r"""
         Return the expectation of a polynomial, given as an element or as text.
 
@@ -206,7 +205,7 @@ class Realization(SageObject):
         """
         return public(self.model.expectation(*terms_of(self.model, polynomial)))
 
-    def behavior(self, notation: str = "probability") -> list[Any]:
+    def behavior(self, notation: str = "probability") -> list[Number]:
         r"""
         Return the behaviour as nested lists, laid out as in :meth:`BellAlgebra.from_table`.
 
@@ -219,7 +218,7 @@ class Realization(SageObject):
         """
         return behavior_table(self.scenario, self.model.domain, self.model.moment, notation)
 
-    def nullifiers(self, level: Any = "local 1") -> list[BellPolynomial]:
+    def nullifiers(self, level: Level = "local 1") -> list[BellPolynomial]:
         r"""
         Return a basis of the polynomials of a level that annihilate the state.
 
@@ -237,7 +236,7 @@ class Realization(SageObject):
         algebra = _algebra_of(level) or self.algebra()
         return [from_terms(algebra, self.model.domain, terms) for terms in kernel.values()]
 
-    def formalize(self, operator: Any, level: Any = "local 1") -> BellPolynomial:
+    def formalize(self, operator: object, level: Level = "local 1") -> BellPolynomial:
         r"""
         Write an operator on the joint space in terms of the measurements.
 
@@ -254,7 +253,7 @@ class Realization(SageObject):
         domain, terms, _ = formal_terms(self.model, operator, level_words(self.scenario, level))
         return from_terms(_algebra_of(level) or self.algebra(), domain, terms)
 
-    def subs(self, values: Any = None, **named: Any) -> Realization:
+    def subs(self, values: object = None, **named: object) -> Realization:
         r"""
         Give values to symbols.
 
@@ -281,7 +280,9 @@ def realization_of(model: Model) -> Realization:
     return new
 
 
-def terms_of(model: Model, polynomial: object) -> tuple[Domain, Terms]:
+def terms_of(
+    model: Model, polynomial: BellPolynomial | str | Scalar | complex
+) -> tuple[Domain, Terms]:
     """Read a polynomial, text or number; exactly, unless it has floats that are not simple."""
     algebra = BellAlgebra(model.scenario)
     if not isinstance(polynomial, BellPolynomial):
@@ -298,14 +299,15 @@ def terms_of(model: Model, polynomial: object) -> tuple[Domain, Terms]:
 
 
 def formal_terms(
-    model: Model, operator: Any, words: Sequence[Word]
-) -> tuple[Any, Terms, list[Terms]]:
+    model: Model, operator: object, words: Sequence[Word]
+) -> tuple[Domain, Terms, list[Terms]]:
     """Return a domain, one solution, and a basis of the polynomials whose operator is zero."""
     target, size = read_matrix(operator, "the operator"), prod(model.dimensions)
     if len(target) != size:
         raise ValueError(f"the operator has {len(target)} rows, but the joint space has {size}")
     domain, values = unify_least(target.flat, [model.domain])
-    span, vanishing = Span(domain), []
+    span = Span(domain)
+    vanishing: list[Terms] = []
     for word in words:
         entries = model.word_entries(word)
         relation = span.add(word, {k: domain.convert(x, model.domain) for k, x in entries.items()})
@@ -320,19 +322,19 @@ def formal_terms(
     return domain, terms, vanishing
 
 
-def sage_matrix(domain: Any, array: Any) -> Any:
+def sage_matrix(domain: Domain, array: Exact) -> Matrix:
     if isinstance(domain, FunctionDomain):
         return matrix(SR, *array.shape, [symbolic(Scalar(domain, x)) for x in array.flat])
     return matrix(domain.field, *array.shape, list(array.flat))
 
 
-def _algebra_of(level: Any) -> BellAlgebra | None:
-    monomials: Iterable[Any] = level if isinstance(level, (list, tuple)) else ()
+def _algebra_of(level: Level) -> BellAlgebra | None:
+    monomials: Iterable[object] = level if isinstance(level, (list, tuple)) else ()
     return next((m.parent() for m in monomials if isinstance(m, BellPolynomial)), None)
 
 
-def _read_metrics(metrics: Any, dimensions: Sequence[int]) -> list[Any]:
-    rows: list[Any] = (
+def _read_metrics(metrics: object, dimensions: Sequence[int]) -> list[Exact]:
+    rows: list[list[Number]] = (
         [[1] * d for d in dimensions] if metrics is None else sequence(metrics, "metrics")
     )
     rows = [[exact(x, "a metric") for x in sequence(row, "a metric")] for row in rows]

@@ -1,4 +1,11 @@
-"""A realization as a representation: irreducibility, conjugates and matrix units."""
+"""
+A realization as a representation: irreducibility, conjugates and matrix units.
+
+A party's words are multiplied by its generators until their span stops growing. In dimension ``d``
+the span has dimension ``d^2`` exactly if the party is irreducible (Burnside's theorem). On two
+irreducible representations at once it has ``2 d^2`` exactly if they are inequivalent (the density
+theorem). See Lam, A First Course in Noncommutative Rings.
+"""
 
 from __future__ import annotations
 

@@ -7,9 +7,9 @@ Past 16 qubits they come as dictionaries of the non-zero amplitudes, which
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from itertools import combinations, product
 from math import comb
-from typing import Any
 
 from sage.functions.trig import cos, sin
 from sage.graphs.graph import Graph
@@ -18,19 +18,20 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..arguments import integer
+from ..sage_types import Matrix, Number
 from ..size_limits import check_size
 from ..symbolic.reading import any_angle
 
 __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled", "w"]
 
 
-def _qubits(n: int, amplitudes: dict[tuple[int, ...], Any]) -> Any:
+def _qubits(n: int, amplitudes: dict[tuple[int, ...], Number]) -> Matrix:
     if n > 16:
         return amplitudes
     return vector(SR, [amplitudes.get(index, 0) for index in product((0, 1), repeat=n)])
 
 
-def ghz(n: int, theta: Any = None) -> Any:
+def ghz(n: int, theta: Number = None) -> Matrix:
     r"""
     Return `\cos\theta\,|0\ldots0\rangle + \sin\theta\,|1\ldots1\rangle`; by default `\theta=\pi/4`.
 
@@ -45,7 +46,7 @@ def ghz(n: int, theta: Any = None) -> Any:
     return _qubits(n, {(0,) * n: cos(theta), (1,) * n: sin(theta)})
 
 
-def partially_entangled(theta: Any) -> Any:
+def partially_entangled(theta: Number) -> Matrix:
     r"""
     Return `\cos\theta\,|00\rangle + \sin\theta\,|11\rangle`.
 
@@ -58,7 +59,7 @@ def partially_entangled(theta: Any) -> Any:
     return ghz(2, any_angle(theta, "theta"))
 
 
-def dicke(n: int, k: int) -> Any:
+def dicke(n: int, k: int) -> Matrix:
     r"""
     Return the even superposition of the strings of ``n`` bits with ``k`` ones.
 
@@ -77,7 +78,7 @@ def dicke(n: int, k: int) -> Any:
     return _qubits(n, dict.fromkeys(strings, amplitude))
 
 
-def w(n: int) -> Any:
+def w(n: int) -> Matrix:
     r"""
     Return the W state of ``n`` qubits.
 
@@ -90,7 +91,7 @@ def w(n: int) -> Any:
     return dicke(n, 1)
 
 
-def graph(G: Any) -> Any:
+def graph(G: Graph | Sequence[Sequence[Hashable]] | dict) -> Matrix:
     r"""
     Return the graph state of a graph, or of a list of edges; the sorted vertices are the parties.
 
@@ -115,7 +116,7 @@ def graph(G: Any) -> Any:
     )
 
 
-def maximally_entangled(d: int) -> Any:
+def maximally_entangled(d: int) -> Matrix:
     r"""
     Return `\sum_k |kk\rangle/\sqrt d`.
 

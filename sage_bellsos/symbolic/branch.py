@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sage.symbolic.ring import SR
 
 from ..exact.scalar import Scalar
 from ..progress import Progress
+from ..sage_types import Expression, Number
 from .conditions import Condition, denominators, specialise, tidy
 from .display import public, symbolic
 from .elimination import System
-from .function_domain import PLAIN
+from .function_domain import PLAIN, FunctionDomain, Variable
 from .reading import Substitution, to_scalar, variable
 from .solving import Solved, branches
 from .trigonometric import symbol
+
+if TYPE_CHECKING:
+    from IPython.lib.pretty import RepresentationPrinter
 
 
 class Branch(dict):
@@ -59,14 +63,14 @@ class Branch(dict):
         scalar = self.change(scalar)
         return self.system.normal_form(scalar) if self.system else scalar
 
-    def __missing__(self, formula: Any) -> Any:
+    def __missing__(self, formula: Expression) -> Number:
         return public(self.reduced(to_scalar(formula)))
 
-    def domain(self) -> list[Any]:
+    def domain(self) -> list[Expression]:
         """Return the conditions under which this is a solution."""
         return [condition.relation() for condition in self.conditions]
 
-    def equations(self) -> list[Any]:
+    def equations(self) -> list[Expression]:
         """Return the equations that could not be solved for a single unknown."""
         return [symbolic(equation) == 0 for equation in self.implicit]
 
@@ -74,7 +78,7 @@ class Branch(dict):
         implicit = self.implicit and len(self) < len(self.change.values) + len(self.implicit)
         return super().__repr__() + (f" with {self.equations()}" if implicit else "")
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+    def _repr_pretty_(self, printer: RepresentationPrinter, cycle: bool) -> None:
         printer.text(repr(self))
 
 
@@ -100,11 +104,12 @@ def _polynomial_values(system: System | None) -> list[tuple[Scalar, Scalar]]:
 
 def _is_sum_of_even_powers(scalar: Scalar) -> bool:
     terms = (scalar.value.numerator() / scalar.value.denominator().lc()).dict().items()
+    assert isinstance(scalar.domain, FunctionDomain)
     sign = scalar.domain.constants.sign
     return all(sign(c) > 0 and not any(e % 2 for e in powers) for powers, c in terms)
 
 
-def _contains(general: Branch, special: Branch, variables: Sequence[Any]) -> bool:
+def _contains(general: Branch, special: Branch, variables: Sequence[Variable]) -> bool:
     try:
         return (
             not any(map(special.reduced, general.implicit))
@@ -120,7 +125,7 @@ def _contains(general: Branch, special: Branch, variables: Sequence[Any]) -> boo
         return False
 
 
-def read_unknowns(unknowns: Any, known: Sequence[str]) -> tuple[list[Any], list[str]]:
+def read_unknowns(unknowns: object, known: Sequence[str]) -> tuple[list[Expression], list[str]]:
     formulas = list(unknowns) if isinstance(unknowns, (list, tuple)) else [unknowns]
     formulas = [SR.symbol(f) if isinstance(f, str) and f.isidentifier() else f for f in formulas]
     for formula in formulas:
@@ -136,8 +141,8 @@ def read_unknowns(unknowns: Any, known: Sequence[str]) -> tuple[list[Any], list[
 def solve_for(
     equations: Sequence[Scalar],
     conditions: Sequence[Condition],
-    unknowns: Any,
-    variables: Sequence[Any],
+    unknowns: object,
+    variables: Sequence[Variable],
     accept: Callable[[Branch], bool] = lambda branch: True,
 ) -> list[Branch]:
     """Return the accepted branches, none inside another. ``variables`` set the angles' periods."""
@@ -157,7 +162,7 @@ def solve_for(
                 progress.update(f"{len(found)} branches")
     if all(formula.is_symbol() for formula in formulas):
         return found
-    distinct: dict[Any, Branch] = {}
+    distinct: dict[str, Branch] = {}
     for branch in found:
         values = {formula: branch[formula] for formula in formulas}
         branch.clear()

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.rings.rational_field import QQ
 
 from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
+from ..sage_types import Expression, Rational
 from .display import symbolic, text
 from .function_domain import FunctionDomain
 from .reading import Substitution, to_scalar
@@ -30,7 +31,7 @@ class Condition(NamedTuple):
     def __str__(self) -> str:
         return f"{text(self.value)} {'>' if self.positive else '!='} 0"
 
-    def relation(self) -> Any:
+    def relation(self) -> Expression:
         return symbolic(self.value) > 0 if self.positive else symbolic(self.value) != 0
 
     def is_false(self) -> bool:
@@ -39,7 +40,7 @@ class Condition(NamedTuple):
             return True
         return self.positive and not self.value.symbols() and self.value.sign() < 0
 
-    def holds_at(self, point: dict[str, Any]) -> bool:
+    def holds_at(self, point: dict[str, Rational]) -> bool:
         """Return ``True`` only if ball arithmetic proves it."""
         domain = self.value.domain
         if not isinstance(domain, FunctionDomain):

@@ -38,6 +38,7 @@ from .trigonometric import in_sines_and_cosines
 
 LONGEST_POLYNOMIAL = 400  # characters
 LONGEST_NUMBER = 200
+LONGEST_TYPESET = 70  # a polynomial that still fits on a printed line
 FLOAT_DIGITS = 15  # that a double always gets right
 FLOAT_RANGE = 1e300  # doubles overflow, or lose digits, a little past this and its inverse
 
@@ -210,8 +211,10 @@ def with_decimal(scalar: Scalar, as_latex: bool = False) -> str:
         return typeset(scalar) if as_latex else text(scalar)
     if _is_long(scalar):
         polynomial = _short_polynomial(scalar)
-        if polynomial is None or as_latex and len(str(polynomial)) > 70:
-            about = f"algebraic of degree {scalar.least().domain.degree}"
+        if polynomial is None or as_latex and len(str(polynomial)) > LONGEST_TYPESET:
+            least = scalar.least().domain
+            assert isinstance(least, NumberDomain)
+            about = f"algebraic of degree {least.degree}"
         else:
             about = f"a root of ${latex(polynomial)}$" if as_latex else f"root of {polynomial}"
         return (

@@ -1,4 +1,11 @@
-"""Polynomials in some unknowns, over the rational functions of the other symbols."""
+"""
+Polynomials in some unknowns, over the rational functions of the other symbols.
+
+A lexicographic Gröbner basis eliminates unknowns and gives normal forms. Solutions at which a
+factor ``u`` vanishes are removed by a new unknown ``t`` with ``t u = 1``. The sum of ``f`` over
+finitely many solutions is the trace of multiplication by ``f`` on the standard monomials. See Cox,
+Little and O'Shea, Ideals, Varieties, and Algorithms, and their Using Algebraic Geometry, chapter 2.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +13,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Any
 
 from sage.misc.cachefunc import cached_method
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
@@ -14,15 +20,18 @@ from sage.rings.rational_field import QQ
 
 from ..exact.linalg import Vector, relations
 from ..exact.scalar import SCALARS, Scalar, unify
+from ..sage_types import Element, Polynomial, Ring
 from .conditions import Condition
 from .equations import numerators
 from .function_domain import PLAIN, FunctionDomain
 from .reading import variable
 
+Powers = tuple[int, ...]
 
-def by_unknowns(domain: FunctionDomain, polynomial: Any, places: Sequence[int]) -> Vector:
+
+def by_unknowns(domain: FunctionDomain, polynomial: Polynomial, places: Sequence[int]) -> Vector:
     """Return the coefficients, as elements of the domain, by the exponents at ``places``."""
-    parts: dict[Any, dict[Any, Any]] = {}
+    parts: dict[Powers, dict[Powers, Element]] = {}
     for powers, c in polynomial.dict().items():
         rest = tuple(0 if i in places else e for i, e in enumerate(powers))
         parts.setdefault(tuple(powers[i] for i in places), {})[rest] = c
@@ -38,7 +47,9 @@ class System:
         unknowns: Sequence[str],
         conditions: Sequence[Condition] = (),
     ) -> None:
-        self.domain, self.tops, self.units = numerators(equations, conditions)
+        domain, self.tops, self.units = numerators(equations, conditions)
+        assert isinstance(domain, FunctionDomain)
+        self.domain = domain
         used = [
             i
             for i in range(len(self.domain.variables))
@@ -53,7 +64,7 @@ class System:
     def monomial(self, powers: Sequence[int]) -> Scalar:
         return prod((variable(v) ** e for v, e in zip(self.variables, powers)), start=SCALARS.one())
 
-    def row_reduced(self) -> list[tuple[Any, Scalar]]:
+    def row_reduced(self) -> list[tuple[Scalar, Scalar]]:
         """Treat the monomials as linear unknowns; return pairs of a left side and its value."""
         rows = [by_unknowns(self.domain, top, self.places) for top in self.tops]
         one = (0,) * len(self.places)
@@ -67,7 +78,7 @@ class System:
             ((key, {i: row[key] for i, row in enumerate(rows) if key in row}) for key in keys),
         )
 
-        def entry(pivot: Any, key: Any) -> Scalar:
+        def entry(pivot: Powers, key: Powers) -> Scalar:
             return Scalar(self.domain, kernel.get(key, {}).get(pivot, self.domain.zero))
 
         return [
@@ -87,12 +98,11 @@ class System:
         others = [i for i in range(len(domain.variables)) if i not in self.places]
         parameters = PolynomialRing(QQ, len(others), "p").fraction_field() if others else QQ
         ring = PolynomialRing(parameters, len(self.places) + 2, "u", order="lex")
-        inverse, *unknowns, root = (
-            ring.gens()
-        )  # Singular's parameters cannot lie over a number field
+        # Singular's parameters cannot lie over a number field, so its root is one more unknown.
+        inverse, *unknowns, root = ring.gens()
         images = dict(zip([*self.places, *others], [*unknowns, *parameters.gens()]))
 
-        def move(f: Any) -> Any:
+        def move(f: Polynomial) -> Polynomial:
             return ring.sum(
                 sum(q * root**k for k, q in enumerate(constants.coordinates(c)))
                 * prod(images[i] ** e for i, e in enumerate(powers))
@@ -108,7 +118,7 @@ class System:
         field = domain.field
         values = [field(constants.field.gen()), *(field.gen(i) for i in others)]
 
-        def back(c: Any) -> Any:
+        def back(c: Element) -> Element:
             return c.numerator()(*values[1:]) / c.denominator()(*values[1:]) if others else field(c)
 
         point = [field.one(), *(field.gen(i) for i in self.places), values[0]]
@@ -123,12 +133,13 @@ class System:
         return [Scalar(domain, g) for g in found if g]
 
     @cached_property
-    def _ring(self) -> Any:
+    def _ring(self) -> Ring:
         return PolynomialRing(SCALARS, len(self.places), "u", order="lex")
 
-    def _lift(self, scalar: Scalar) -> Any:
+    def _lift(self, scalar: Scalar) -> list[Polynomial]:
         """Return the numerator and denominator as polynomials in the unknowns."""
         domain, (value,) = unify([scalar], [self.domain])
+        assert isinstance(domain, FunctionDomain)
         places = [domain.variables.index(v) for v in self.variables]
         parts = (
             by_unknowns(domain, part, places) for part in (value.numerator(), value.denominator())
@@ -136,11 +147,11 @@ class System:
         return [self._ring({key: Scalar(domain, c) for key, c in part.items()}) for part in parts]
 
     @cached_property
-    def _reducers(self) -> list[Any]:
+    def _reducers(self) -> list[Polynomial]:
         single = [Scalar(self.domain, self.domain.field(top)) for top in self.tops]
         return [self._lift(g)[0] for g in (single if len(single) == 1 else self.groebner_basis)]
 
-    def _lowered(self, polynomial: Any) -> Scalar:
+    def _lowered(self, polynomial: Polynomial) -> Scalar:
         return sum((c * self.monomial(key) for key, c in polynomial.dict().items()), SCALARS.zero())
 
     def normal_form(self, scalar: Scalar) -> Scalar:
@@ -164,7 +175,7 @@ class System:
         )
 
     @cached_method
-    def _trace(self, powers: Any) -> Scalar:
+    def _trace(self, powers: Powers) -> Scalar:
         products = (
             (self._ring({powers: 1}) * m).reduce(self._reducers).monomial_coefficient(m)
             for m in self._standard_monomials or ()
@@ -172,7 +183,7 @@ class System:
         return sum(products, SCALARS.zero())
 
     @cached_property
-    def _standard_monomials(self) -> list[Any] | None:
+    def _standard_monomials(self) -> list[Polynomial] | None:
         leads = [g.lm().exponents()[0] for g in self._reducers]
         box = [
             min((e[i] for e in leads if sum(e) == e[i]), default=0) for i in range(len(self.places))

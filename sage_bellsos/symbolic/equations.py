@@ -1,4 +1,10 @@
-"""Equations between scalars, as polynomials without the factors that cannot vanish."""
+"""
+Equations between scalars, as polynomials without the factors that cannot vanish.
+
+Denominators, conditions and phases are divided out of each numerator. Two equations ``h f`` and
+``h g`` become ``h`` if a saturation shows that ``f`` and ``g`` never vanish together. Last, linear
+combinations of earlier equations are dropped.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +12,24 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations
 from math import prod
-from typing import Any
 
+from ..exact.domain import Domain
 from ..exact.linalg import Span
 from ..exact.scalar import SCALARS, Scalar, unify_least
+from ..sage_types import Polynomial
 from .conditions import Condition
 from .display import symbolic
 from .function_domain import FunctionDomain
 from .reading import to_scalar
 from .trigonometric import real_factors
 
+MOST_TERMS = 16  # in two factors; merging only tidies, and is not worth a long saturation
+
 
 def numerators(
     scalars: Sequence[Scalar], conditions: Sequence[Condition]
-) -> tuple[Any, list[Any], list[Any]]:
-    """
-    Return a domain, monic numerators freed of the factors that cannot vanish, and those
-    factors.
-    """
+) -> tuple[Domain, list[Polynomial], list[Polynomial]]:
+    """Return a domain, monic numerators without the factors that cannot vanish, and those."""
     domain, values = unify_least([*scalars, *(c.value for c in conditions)])
     if not isinstance(domain, FunctionDomain):
         return domain, values[: len(scalars)], []
@@ -42,13 +48,15 @@ def numerators(
     return domain, tops, units
 
 
-def factors_of(domain: FunctionDomain, polynomial: Any) -> list[Scalar]:
+def factors_of(domain: FunctionDomain, polynomial: Polynomial) -> list[Scalar]:
     """Return the distinct factors, each as a real scalar if the polynomial is self-conjugate."""
     return [to_scalar(f) for f in real_factors(domain, polynomial, symbolic)]
 
 
-def _never_both_zero(domain: FunctionDomain, f: Any, g: Any, units: list[Any]) -> bool:
-    if len(f.dict()) + len(g.dict()) > 16:
+def _never_both_zero(
+    domain: FunctionDomain, f: Polynomial, g: Polynomial, units: list[Polynomial]
+) -> bool:
+    if len(f.dict()) + len(g.dict()) > MOST_TERMS:
         return False
     used, ideal = {*f.variables(), *g.variables()}, domain.ring.ideal(f, g)
     for unit in units:
@@ -57,7 +65,9 @@ def _never_both_zero(domain: FunctionDomain, f: Any, g: Any, units: list[Any]) -
     return bool(ideal.is_one())
 
 
-def _merge_once(domain: FunctionDomain, tops: list[Any], units: list[Any]) -> list[Any]:
+def _merge_once(
+    domain: FunctionDomain, tops: list[Polynomial], units: list[Polynomial]
+) -> list[Polynomial]:
     for f, g in combinations(tops, 2):
         common = f.gcd(g)
         is_proper = 0 < common.degree() < min(f.degree(), g.degree())
@@ -92,10 +102,9 @@ def independent_equations(
         tops = merged
     equations = [prod(factors_of(domain, top), start=SCALARS.one()) for top in tops]
     domain, values = unify_least(equations)
-    bottom, span = (
-        reduce(lambda a, x: a.lcm(x.denominator()), values, domain.ring.one()),
-        Span(domain.constants),
-    )
+    assert isinstance(domain, FunctionDomain)
+    bottom = reduce(lambda a, x: a.lcm(x.denominator()), values, domain.ring.one())
+    span = Span(domain.constants)
     vectors = ((x.numerator() * (bottom // x.denominator())).dict() for x in values)
     return [
         equation for equation, vector in zip(equations, vectors) if span.add(None, vector) is None

@@ -18,6 +18,7 @@ from sage.rings.rational_field import QQ
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
+from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
 from .function_domain import FunctionDomain
@@ -90,6 +91,7 @@ def check_length(x: Scalar) -> None:
         parts = x.value.numerator(), x.value.denominator()
         check_size("outcomes", max(p.degree() for p in parts), "a power of pi")
         numbers, domain = [c for part in parts for c in part.coefficients()], domain.constants
+    assert isinstance(domain, NumberDomain)
     if any(q.height().nbits() > LONGEST_NUMBER for c in numbers for q in domain.coordinates(c)):
         raise OverflowError("a number is too long")
 

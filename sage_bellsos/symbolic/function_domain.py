@@ -18,8 +18,8 @@ from sage.rings.complex_arb import ComplexBallField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
 
 from ..exact.domain import Domain
-from ..exact.number_domain import NumberDomain, join
-from ..exact.roots import precisions
+from ..exact.number_domain import NumberDomain
+from ..exact.roots import GOOD_BITS, precisions
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Ball, Element, Polynomial, Rational
 
@@ -175,7 +175,7 @@ class FunctionDomain:
 
     def approx(self, x: Element) -> complex:
         balls = (self.ball(x, bits) for bits in precisions())
-        return complex(next(ball for ball in balls if ball.accuracy() >= 55).mid())
+        return complex(next(ball for ball in balls if ball.accuracy() >= GOOD_BITS).mid())
 
     def sign(self, x: Element) -> int:
         if not x:
@@ -201,5 +201,6 @@ def _join(first: FunctionDomain, second: Domain) -> FunctionDomain:
     divisors: dict[tuple[str, str], int] = {}
     for v in (*first.variables, *getattr(second, "variables", ())):
         divisors[v[:2]] = lcm(divisors.get(v[:2], 1), v.divisor)
-    constants = join(first.constants, getattr(second, "constants", second))
+    theirs = second.constants if isinstance(second, FunctionDomain) else second
+    constants = first.constants.join(theirs)
     return function_domain(constants, tuple(Variable(*k, n) for k, n in sorted(divisors.items())))

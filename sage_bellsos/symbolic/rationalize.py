@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..arguments import fraction_of_one
 from ..exact.floats import simplest_rational, spacing
 from ..exact.scalar import FLOATS, SCALARS, Scalar, root_of_unity
+from ..sage_types import Number
 from .display import public
 from .reading import to_scalar
 
 
-def rationalize(data: Any, tolerance: float = 1e-9) -> Any:
+def rationalize(data: Number, tolerance: float = 1e-9) -> Number:
     r"""
     Replace each float by the simplest rational within ``tolerance`` of it.
 
@@ -28,7 +27,7 @@ def rationalize(data: Any, tolerance: float = 1e-9) -> Any:
     """
     tolerance = fraction_of_one(tolerance, "tolerance", 0)
 
-    def rounded(x: Any) -> Scalar:
+    def rounded(x: Number) -> Scalar:
         scalar = to_scalar(x)
         if scalar.domain is not FLOATS and not spacing(x):
             return scalar

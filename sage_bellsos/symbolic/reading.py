@@ -6,10 +6,9 @@ import cmath
 import math
 import numbers
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache, reduce
-from typing import Any
 
 from sage.categories.number_fields import NumberFields
 from sage.functions.trig import arctan2
@@ -43,9 +42,18 @@ from ..exact.floats import (
 from ..exact.number_domain import RATIONALS, algebraic, domain_of_field
 from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..exact.scalar import FLOATS, SCALARS, Scalar, root_of_unity, unify
-from ..sage_types import Expression
+from ..sage_types import Expression, Number, Ring
 from ..size_limits import check_size, limits
-from .function_domain import ANGLE, ONE, PI, PI_ANGLE, PLAIN, Variable, function_domain
+from .function_domain import (
+    ANGLE,
+    ONE,
+    PI,
+    PI_ANGLE,
+    PLAIN,
+    FunctionDomain,
+    Variable,
+    function_domain,
+)
 
 SUPPORTED = (
     "scalars are built with + - * / and integer powers from algebraic numbers, symbols, and "
@@ -57,13 +65,13 @@ class InexactNumber(ValueError):
     """A float stands where an exact number is needed."""
 
 
-def _is_polynomial_ring(ring: Any) -> bool:
+def _is_polynomial_ring(ring: Ring) -> bool:
     return isinstance(ring, MPolynomialRing_base) or (
         hasattr(ring, "variable_name") and isinstance(ring.an_element(), Polynomial)
     )
 
 
-def is_scalar_ring(ring: Any) -> bool:
+def is_scalar_ring(ring: Ring) -> bool:
     """Tell whether the elements of a Sage parent or Python type are scalars."""
     if not isinstance(ring, Parent):
         return isinstance(ring, type) and issubclass(ring, numbers.Complex)
@@ -80,7 +88,7 @@ def is_scalar_ring(ring: Any) -> bool:
     return not ring.is_exact() and ComplexField(2).has_coerce_map_from(ring)
 
 
-def to_scalar(x: Any) -> Scalar:
+def to_scalar(x: Number) -> Scalar:
     """Read any number or formula. Floats stay floats unless they are simple fractions."""
     if isinstance(x, Scalar):
         return x
@@ -118,7 +126,7 @@ def to_scalar(x: Any) -> Scalar:
         generators = [variable(Variable(name, PLAIN)) for name in ring.variable_names()]
         if isinstance(x, Polynomial):
             return _horner(x.list(), generators[0])
-        terms: Any = (
+        terms: Iterable[Scalar] = (
             math.prod(map(pow, generators, e), start=to_scalar(c)) for e, c in x.dict().items()
         )
         return sum(terms, SCALARS.zero())
@@ -148,7 +156,7 @@ def exact(x: object, where: str) -> Scalar:
     return found
 
 
-def _horner(coefficients: list[Any], x: Scalar) -> Scalar:
+def _horner(coefficients: list[Element], x: Scalar) -> Scalar:
     return reduce(lambda total, c: total * x + to_scalar(c), reversed(coefficients), SCALARS.zero())
 
 
@@ -165,7 +173,7 @@ def _from_float(x: complex, step: float) -> Scalar:
 
 
 @lru_cache(maxsize=256)
-def _generator(field: Any) -> Scalar:
+def _generator(field: Ring) -> Scalar:
     image = field.gen_embedding() if field.is_absolute() else None
     if image is None:
         raise ValueError(
@@ -184,7 +192,7 @@ def variable(which: Variable) -> Scalar:
     return Scalar(domain, domain.field.gen())
 
 
-def _from_expression(x: Any) -> Scalar:
+def _from_expression(x: Expression) -> Scalar:
     try:
         return _evaluate(x)
     except InexactNumber:
@@ -202,7 +210,7 @@ def _without_floats(x: Expression) -> Expression:
     return SR(exact(x.pyobject(), "a number")) if x.is_numeric() else x
 
 
-def _evaluate(x: Any) -> Scalar:
+def _evaluate(x: Expression) -> Scalar:
     """Read a symbolic expression exactly."""
     head = x.operator()
     if head is None:
@@ -237,7 +245,7 @@ _CIRCULAR = {
     "sec": lambda c, s: ~c,
     "csc": lambda c, s: ~s,
 }
-_PARTS: dict[str, Any] = {
+_PARTS: dict[str, Callable[[Scalar], Scalar]] = {
     "conjugate": Scalar.conjugate,
     "real_part": Scalar.real,
     "imag_part": Scalar.imag,
@@ -245,7 +253,7 @@ _PARTS: dict[str, Any] = {
 }
 
 
-def _leaf(x: Any) -> Scalar:
+def _leaf(x: Expression) -> Scalar:
     if x.is_symbol():
         return variable(Variable(str(x), PLAIN))
     if x.is_trivially_equal(SR(pi)):
@@ -260,19 +268,19 @@ def _leaf(x: Any) -> Scalar:
     return scalar
 
 
-def cos_sin(angle: Any) -> tuple[Scalar, Scalar]:
+def cos_sin(angle: Expression) -> tuple[Scalar, Scalar]:
     turn = phase(angle)
     return (turn + ~turn) / 2, (turn - ~turn) / (2 * root_of_unity(1, 4))
 
 
-def phase(angle: Any) -> Scalar:
+def phase(angle: Expression) -> Scalar:
     """Return ``exp(i angle)``."""
     angle = SR(angle).expand()
     terms = angle.operands() if angle.operator() is add_vararg else [angle]
     return math.prod((_term_phase(term) for term in terms), start=SCALARS.one())
 
 
-def _term_phase(term: Any) -> Scalar:
+def _term_phase(term: Expression) -> Scalar:
     multiple, units = QQ.one(), []
     for factor in term.operands() if term.operator() is mul_vararg else [term]:
         rational = _leaf(factor).rational() if factor.is_numeric() else None
@@ -293,7 +301,7 @@ def _term_phase(term: Any) -> Scalar:
     return variable(Variable(symbol, kind, int(multiple.denominator()))) ** multiple.numerator()
 
 
-def _inverse_phase(angle: Any) -> Scalar:
+def _inverse_phase(angle: Expression) -> Scalar:
     """Return ``exp(i angle)`` for an inverse circular function of a real algebraic number."""
     name, half = str(angle.operator()), QQ((1, 2))
     x, *rest = map(_evaluate, angle.operands())
@@ -308,20 +316,20 @@ def _inverse_phase(angle: Any) -> Scalar:
     raise ValueError(f"cannot compute exactly with the angle {angle}: {SUPPORTED}")
 
 
-def assignments(values: Any, named: Mapping[str, Any]) -> dict[Any, Any]:
+def assignments(values: object, named: Mapping[str, object]) -> dict[object, Number]:
     """Gather the arguments of a ``subs`` call: a dictionary or equations, and keywords."""
     if values is None or isinstance(values, Mapping):
         return {**(values or {}), **named}
-    equations = values if isinstance(values, (list, tuple)) else [values]
+    equations: Sequence[Expression] = values if isinstance(values, (list, tuple)) else [values]
     if not all(parent(e) is SR and e.operator() is operator.eq for e in equations):
         raise TypeError(f"subs takes a dictionary, equations or keywords, not {values!r}")
-    return {**{e.lhs(): e.rhs() for e in equations}, **named}
+    return dict([*((e.lhs(), e.rhs()) for e in equations), *named.items()])
 
 
 class Substitution:
     """Replaces symbols by numbers or formulas, in any scalar."""
 
-    def __init__(self, values: Any = None, /, **named: Any) -> None:
+    def __init__(self, values: object = None, /, **named: object) -> None:
         self.values = {}
         for key, value in assignments(values, named).items():
             if not str(key).isidentifier():
@@ -353,9 +361,10 @@ class Substitution:
         if not self.values.keys() & set(scalar.domain.symbols):
             return scalar
         source = scalar.domain
+        assert isinstance(source, FunctionDomain)
         domain, images = unify(map(self._image, source.variables), [source.constants])
 
-        def evaluate(part: Any) -> Scalar:
+        def evaluate(part: Polynomial) -> Scalar:
             total = domain.zero
             for powers, c in part.dict().items():
                 start = domain.convert(c, source.constants)
@@ -411,7 +420,7 @@ def any_angle(value: object, where: str) -> Expression:
 
 def derivative(scalar: Scalar, symbol: str) -> Scalar:
     total = SCALARS.zero()
-    if symbol in scalar.domain.symbols:
+    if isinstance(scalar.domain, FunctionDomain) and symbol in scalar.domain.symbols:
         for v, part in scalar.domain.derivative(scalar.value, symbol):
             rate = SCALARS.one() if v.kind == PLAIN else root_of_unity(1, 4) / v.divisor
             if v.kind == PI_ANGLE:

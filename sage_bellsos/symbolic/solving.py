@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from math import gcd, prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.functions.trig import arctan2
 from sage.rings.qqbar import QQbar
@@ -19,6 +19,7 @@ from sage.symbolic.ring import SR
 
 from ..exact.roots import POLYNOMIALS
 from ..exact.scalar import SCALARS, Scalar
+from ..sage_types import Algebraic, Expression, Polynomial
 from .conditions import Condition, specialise
 from .elimination import System
 from .equations import factors_of, numerators
@@ -26,17 +27,19 @@ from .function_domain import PLAIN, FunctionDomain
 from .reading import Substitution, derivative, to_scalar, variable
 from .trigonometric import angle_of, symbol
 
+TIE_DIGITS = 9  # so that rounding does not decide between an angle and its negative
+
 
 class Solved(NamedTuple):
     """
     Values of some unknowns, the equations left on the others, and what is known not to vanish.
     """
 
-    values: dict[str, Any]
+    values: dict[str, Scalar | Expression]
     equations: list[Scalar]
     conditions: list[Condition]
 
-    def with_value(self, name: str, value: Any) -> Solved | None:
+    def with_value(self, name: str, value: Expression) -> Solved | None:
         change = Substitution({name: value})
         try:
             conditions = specialise(self.conditions, change)
@@ -55,11 +58,11 @@ class _Move(NamedTuple):
     """The values of one unknown at which a factor vanishes, provided that ``divisor`` does not."""
 
     name: str
-    values: list[Any]
+    values: list[Scalar | Expression]
     divisor: Scalar = SCALARS.one()
 
 
-def _argument(unit: Any) -> Any:
+def _argument(unit: Algebraic) -> Expression:
     """Return the angle in (-pi, pi] of an element of ``QQbar`` on the unit circle."""
     turn = unit.rational_argument()
     if turn is None:
@@ -67,7 +70,7 @@ def _argument(unit: Any) -> Any:
     return 2 * pi * (turn - (turn - QQ((1, 2))).ceil())
 
 
-def _angle_move(domain: FunctionDomain, top: Any, place: int) -> _Move | None:
+def _angle_move(domain: FunctionDomain, top: Polynomial, place: int) -> _Move | None:
     """Solve a polynomial in one monomial ``exp(i (k t + rest))`` for the angle ``t``."""
     exponents = sorted((tuple(e) for e in top.exponents()), key=lambda e: e[place])
     offsets = [[a - b for a, b in zip(e, exponents[0])] for e in exponents]
@@ -92,12 +95,13 @@ def _angle_move(domain: FunctionDomain, top: Any, place: int) -> _Move | None:
     angles = []
     for argument in map(_argument, units):
         options = (argument + 2 * pi * k for k in range(count, -count - 1, -1))
-        angles += sorted(options, key=lambda angle: round(abs(float(angle)), 9))[:count]
+        angles += sorted(options, key=lambda angle: round(abs(float(angle)), TIE_DIGITS))[:count]
     return _Move(name, [((angle - rest) / rate).expand() for angle in angles])
 
 
 def _move(factor: Scalar, unknowns: Sequence[str]) -> _Move | None:
     domain, (top,), _ = numerators([factor], [])
+    assert isinstance(domain, FunctionDomain)
     names = [v.symbol for v in domain.variables]
     places = [names.index(name) for name in reversed(unknowns) if names.count(name) == 1]
     for place in (i for i in places if top.degrees()[i]):
@@ -131,7 +135,7 @@ def branches(state: Solved, unknowns: Sequence[str]) -> Iterator[Solved]:
     factored = _factored(state, unknowns)
     if factored is None:
         return
-    equations: list[Any] = [prod(factors[1:], start=factors[0]) for factors in factored]
+    equations = [prod(factors[1:], start=factors[0]) for factors in factored]
     moves = [[_move(f, unknowns) for f in factors] for factors in factored]
     best = min(range(len(moves)), key=lambda i: (None in moves[i], moves[i] == [None]))
     if moves[best] == [None]:

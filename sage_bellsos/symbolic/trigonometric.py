@@ -1,10 +1,15 @@
-"""Rational functions of ``exp(i t)`` written back in sines and cosines, exactly."""
+"""
+Rational functions of ``exp(i t)`` written back in sines and cosines, exactly.
+
+The numerator and denominator are factored. By Euler's formula, a binomial ``z^n +- 1`` is a phase
+times the cosine or sine of half its angle. Any other factor is divided by the phase at the centre
+of its exponents, and expanded in sines and cosines, of whole or separate angles if that is shorter.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from sage.functions.log import exp
 from sage.functions.trig import cos, sin
@@ -13,16 +18,18 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..exact.scalar import Scalar, root_of_unity
+from ..sage_types import Expression, Polynomial, Rational
 from .function_domain import ONE, PI, PI_ANGLE, FunctionDomain
 
-ShowNumber = Callable[[Scalar], Any]
+ShowNumber = Callable[[Scalar], Expression]
+Wave = tuple[tuple[int, ...], tuple]  # plain powers, and pairs of cos or sin with an angle
 
 
-def symbol(name: str) -> Any:
+def symbol(name: str) -> Expression:
     return SR(pi) if name == PI else SR.one() if name == ONE else SR.symbol(name)
 
 
-def angle_of(domain: FunctionDomain, powers: Any) -> Any:
+def angle_of(domain: FunctionDomain, powers: Sequence[Rational]) -> Expression:
     """Return the angle of the monomial with these powers, which may be fractions."""
     total = SR.zero()
     for i in domain.angles:
@@ -32,8 +39,8 @@ def angle_of(domain: FunctionDomain, powers: Any) -> Any:
 
 
 def factor(
-    domain: FunctionDomain, polynomial: Any, whole_waves: bool = False
-) -> list[tuple[Any, int]]:
+    domain: FunctionDomain, polynomial: Polynomial, whole_waves: bool = False
+) -> list[tuple[Polynomial, int]]:
     """Factor a monic polynomial, over the rationals if it can be, so that cosines stay whole."""
     rational = {e: domain.constants.rational(c) for e, c in polynomial.dict().items()}
     if any(c is None for c in rational.values()):
@@ -51,9 +58,9 @@ class _Product:
         self.domain, self.show = domain, show
         self.constant = root_of_unity(0, 1)
         self.powers = [QQ.zero()] * len(domain.variables)
-        self.factors: list[tuple[Any, int]] = []
+        self.factors: list[tuple[Expression, int]] = []
 
-    def include(self, polynomial: Any, exponent: int) -> None:
+    def include(self, polynomial: Polynomial, exponent: int) -> None:
         self.constant *= Scalar(self.domain.constants, polynomial.lc()) ** exponent
         rest = polynomial / polynomial.lc()
         for f, _ in factor(self.domain, rest):
@@ -61,10 +68,10 @@ class _Product:
         for f, power in factor(self.domain, rest, whole_waves=True):
             self._include_sum(f, power * exponent)
 
-    def _shift(self, powers: Any, times: Any) -> None:
+    def _shift(self, powers: Sequence[Rational], times: Rational) -> None:
         self.powers = [p + times * q for p, q in zip(self.powers, powers)]
 
-    def _include_sines(self, rest: Any, f: Any, exponent: int) -> Any:
+    def _include_sines(self, rest: Polynomial, f: Polynomial, exponent: int) -> Polynomial:
         """Divide out the binomials along the direction of ``f``, widest first."""
         ends = f.exponents()
         step = [a - b for a, b in zip(ends[0], ends[-1])]
@@ -86,13 +93,15 @@ class _Product:
         self.constant *= Scalar(self.domain.constants, rest.lc()) ** exponent
         return rest / rest.lc()
 
-    def _waves(self, f: Any, centre: list[Any], groups: list[list[int]]) -> dict[Any, Scalar]:
+    def _waves(
+        self, f: Polynomial, centre: list[Rational], groups: list[list[int]]
+    ) -> dict[Wave, Scalar]:
         """Expand in products with one sine or cosine for each group of angles."""
         domain, i = self.domain, root_of_unity(1, 4)
-        waves: dict[Any, Any] = {}
+        waves: dict[Wave, Scalar] = {}
         for powers, value in sorted(f.dict().items(), key=lambda item: tuple(item[0])):
             plain = tuple(0 if k in domain.angles else e for k, e in enumerate(powers))
-            terms: list[Any] = [((), Scalar(domain.constants, value))]
+            terms: list[tuple[tuple, Scalar]] = [((), Scalar(domain.constants, value))]
             for group in groups:
                 offset = [e - centre[k] if k in group else 0 for k, e in enumerate(powers)]
                 if sign := QQ(_leading(offset)).sign():
@@ -103,13 +112,13 @@ class _Product:
                 waves[plain, parts] = waves.get((plain, parts), 0) + c
         return {key: c for key, c in waves.items() if c}
 
-    def _include_sum(self, f: Any, exponent: int) -> None:
+    def _include_sum(self, f: Polynomial, exponent: int) -> None:
         domain = self.domain
         spans = enumerate(zip(*f.exponents()))
         centre = [QQ(min(e) + max(e)) / 2 if k in domain.angles else 0 for k, e in spans]
         groupings = [domain.angles], [[k] for k in domain.angles]
         waves = min((self._waves(f, centre, groups) for groups in groupings), key=len)
-        scale: Any = list(waves.values())[-1]
+        scale: Scalar = list(waves.values())[-1]
         ratios = [(c / scale).rational() for c in waves.values()]
         if all(r is not None for r in ratios):
             scale /= math.lcm(*(r.denominator() for r in ratios))
@@ -123,12 +132,13 @@ class _Product:
         self._shift(centre, exponent)
 
 
-def _leading(entries: Any) -> Any:
+def _leading(entries: Sequence[Rational]) -> Rational:
     return next((e for e in reversed(entries) if e), 0)
 
 
-def in_sines_and_cosines(scalar: Scalar, show: ShowNumber) -> Any:
+def in_sines_and_cosines(scalar: Scalar, show: ShowNumber) -> Expression:
     """Return a factored symbolic expression equal to the scalar."""
+    assert isinstance(scalar.domain, FunctionDomain)
     product = _Product(scalar.domain, show)
     product.include(scalar.value.numerator(), 1)
     product.include(scalar.value.denominator(), -1)
@@ -136,7 +146,9 @@ def in_sines_and_cosines(scalar: Scalar, show: ShowNumber) -> Any:
     return show(product.constant) * turn * math.prod(f**k for f, k in product.factors)
 
 
-def real_factors(domain: FunctionDomain, polynomial: Any, show: ShowNumber) -> list[Any]:
+def real_factors(
+    domain: FunctionDomain, polynomial: Polynomial, show: ShowNumber
+) -> list[Expression]:
     """Return symbolic factors that vanish, together, exactly where the polynomial does."""
     product = _Product(domain, show)
     product.include(polynomial, 1)
