@@ -9,18 +9,23 @@ level, and results are numerical unless they are said to be exact.
 from __future__ import annotations
 
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..algebra.bell_algebra import BellAlgebra
-from ..algebra.levels import require_scenario
+from ..algebra.element import BellPolynomial
+from ..algebra.levels import Level, require_scenario
 from ..arguments import fraction_of_one
 from ..errors import SolverError
+from ..sage_types import Number
 from ..symbolic.display import public
 from ..symbolic.reading import cos_sin, real_angle, to_scalar
 from .behaviors import behavior_moments
-from .slices import BehaviorSet, scenario_of
+from .slices import Behavior, BehaviorSet, scenario_of
+
+if TYPE_CHECKING:
+    from ..proofs.certificate import Certificate
 
 __all__ = [
     "behavior",
@@ -30,9 +35,14 @@ __all__ = [
     "radial_distance",
     "slice_outline",
 ]
+ROUNDING = 1e-14  # a smaller imaginary part comes from the roots of unity in floats
+NO_WIDTH = 1e-7  # the solver cannot tell a shorter chord from a point
+NO_DIRECTION = 1e-12  # smaller correlators are those of white noise, up to rounding
+PARALLEL = 1e-10  # a smaller singular value means that two directions span no plane
+FINEST = 1e-8  # the solver places the boundary no better
 
 
-def behavior(algebra: Any, table: Any, notation: str) -> dict[Any, Any]:
+def behavior(algebra: BellAlgebra, table: object, notation: str) -> dict[BellPolynomial, complex]:
     r"""
     Return the behaviour in a table, laid out as in :meth:`~sage_bellsos.BellAlgebra.from_table`.
 
@@ -48,11 +58,12 @@ def behavior(algebra: Any, table: Any, notation: str) -> dict[Any, Any]:
     moments = behavior_moments(algebra.scenario, table, notation)
     del moments[algebra.one_basis()]
     return {
-        algebra.monomial(word): x if abs(x.imag) > 1e-14 else x.real for word, x in moments.items()
+        algebra.monomial(word): x if abs(x.imag) > ROUNDING else x.real
+        for word, x in moments.items()
     }
 
 
-def decomposability(point: Any, level: Any = "local 1") -> float:
+def decomposability(point: Behavior, level: Level = "local 1") -> float:
     r"""
     Return `\Delta`: the least range of one correlator when all the others are held.
 
@@ -71,12 +82,12 @@ def decomposability(point: Any, level: Any = "local 1") -> float:
     origin, least = quantum.coordinates(point), np.inf
     for axis in np.eye(len(origin)):
         least = min(least, quantum.width(origin, axis))
-        if least < 1e-7:
+        if least < NO_WIDTH:
             break
     return float(least)
 
 
-def radial_distance(point: Any, level: Any = "local 1") -> float:
+def radial_distance(point: Behavior, level: Level = "local 1") -> float:
     r"""
     Return the largest `t` for which `(1 + t)` times the correlators is in the quantum set.
 
@@ -93,17 +104,17 @@ def radial_distance(point: Any, level: Any = "local 1") -> float:
     direction = quantum.coordinates(point)
     return (
         float(quantum.farthest(0 * direction, [direction], [1])[0] - 1)
-        if abs(direction).max() > 1e-12
+        if abs(direction).max() > NO_DIRECTION
         else np.inf
     )
 
 
 def slice_outline(
-    origin: Any,
-    first: Any,
-    second: Any,
+    origin: Behavior,
+    first: Behavior,
+    second: Behavior,
     kind: str = "quantum",
-    level: Any = "local 1",
+    level: Level = "local 1",
     resolution: float = 1e-3,
 ) -> list[tuple[float, float]]:
     r"""
@@ -123,11 +134,13 @@ def slice_outline(
     """
     convex = BehaviorSet(scenario_of(origin, first, second), kind, level)
     directions = np.array([convex.coordinates(first), convex.coordinates(second)])
-    if np.linalg.matrix_rank(directions, 1e-10) < 2:
+    if np.linalg.matrix_rank(directions, PARALLEL) < 2:
         raise ValueError("the two directions do not span a plane")
     try:
         points = convex.outline(
-            convex.coordinates(origin), directions, fraction_of_one(resolution, "resolution", 1e-8)
+            convex.coordinates(origin),
+            directions,
+            fraction_of_one(resolution, "resolution", FINEST),
         )
     except SolverError as error:
         if error.status != "infeasible":
@@ -136,7 +149,7 @@ def slice_outline(
     return [(float(u), float(v)) for u, v in points]
 
 
-def is_corner(first: Any, second: Any) -> bool:
+def is_corner(first: Certificate, second: Certificate) -> bool:
     r"""
     Tell, exactly, whether two certificates show that the first's behaviour is a corner.
 
@@ -150,26 +163,27 @@ def is_corner(first: Any, second: Any) -> bool:
         sage: geometry.is_corner(families.tilted_chsh(pi/8), other)
         True
     """
-    planes = []
+    planes, model = [], first.proof.model
     for certificate in (first, second):
         certificate.proof.require_numbers("first")
         S = certificate.expression()
-        if S.local_degree() != 1 or first.realization() is None:
+        if S.local_degree() != 1 or model is None:
             raise ValueError(
                 "both must bound expressions of local degree one, and the first must be tight"
             )
-        require_scenario(first.realization().scenario, S)
+        require_scenario(model.scenario, S)
         noise = to_scalar(S.coefficient(1))
         planes.append((S - noise) / (to_scalar(certificate.bound()) - noise))
     return (
-        first.verify()
+        model is not None
+        and first.verify()
         and second.verify()
-        and second.proof.is_attained_by(first.proof.model)
+        and second.proof.is_attained_by(model)
         and planes[0] != planes[1]
     )
 
 
-def non_exposed_point(x: Any, y: Any) -> tuple[dict[Any, Any], Any]:
+def non_exposed_point(x: object, y: object) -> tuple[dict[BellPolynomial, Number], Number]:
     r"""
     Return a singlet behaviour with a shared axis, which no inequality exposes, and its curvature.
 
@@ -184,10 +198,10 @@ def non_exposed_point(x: Any, y: Any) -> tuple[dict[Any, Any], Any]:
         sage: geometry.non_exposed_point(pi/3, pi/3)
         ({A0*B0: 1, A0*B1: -1/2, A1*B0: 1/2, A1*B1: 1/2}, 3/2)
     """
-    x, y = real_angle(x, "x"), real_angle(y, "y")
-    cosines, sines = zip(*map(cos_sin, (x + y, x, y)))
+    a, b = real_angle(x, "x"), real_angle(y, "y")
+    cosines, sines = zip(*map(cos_sin, (a + b, a, b)))
     if not all(s.symbols() or s.sign() > 0 for s in sines):
-        raise ValueError(f"x, y and x + y must lie between 0 and pi, but x = {x} and y = {y}")
+        raise ValueError(f"x, y and x + y must lie between 0 and pi, but x = {a} and y = {b}")
     monomials = BellAlgebra(2, 2, 2).words("AB")[1:]
     point = dict(zip(monomials, map(public, (to_scalar(1), *cosines))))
     return point, public(to_scalar((prod(cosines) - 1) ** 2 / (2 * prod(sines) ** 2)))

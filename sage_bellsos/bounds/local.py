@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.scenario import Scenario
 from ..algebra.tables import bell_terms
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
 from ..kernel.local import local_maximum, projector_tensor
-from ..sage_types import Exact
+from ..kernel.strategies import Strategy
+from ..sage_types import Exact, Number
 from ..symbolic.display import public
 
 
@@ -31,7 +30,7 @@ def real_coefficients(S: BellPolynomial, floats: bool = False) -> tuple[Scenario
     return scenario, *projector_tensor(scenario, domain, terms)
 
 
-def local_bound(S: BellPolynomial, certificate: bool = False) -> Any:
+def local_bound(S: BellPolynomial, certificate: bool = False) -> Number | tuple[Number, Strategy]:
     r"""
     Return the exact maximum of an expression over local deterministic strategies.
 

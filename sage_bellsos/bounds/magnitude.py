@@ -14,6 +14,7 @@ from ..exact.scalar import FloatDomain
 from ..sage_types import Element
 
 WIDEST = 300  # floats end near 10^308, and sums of coefficients need some room
+ENOUGH_BITS = 20  # plenty to read off a decimal exponent
 
 
 def _decimal_exponent(domain: Domain, values: Iterable[Element]) -> int:
@@ -27,7 +28,9 @@ def _decimal_exponent(domain: Domain, values: Iterable[Element]) -> int:
             raise ValueError(f"the coefficients must be finite numbers, but one is {largest}")
         return 0
     balls = (
-        next(ball for bits in precisions() if (ball := domain.ball(x, bits)).accuracy() > 20)
+        next(
+            ball for bits in precisions() if (ball := domain.ball(x, bits)).accuracy() > ENOUGH_BITS
+        )
         for x in distinct
     )
     return max((int(abs(ball.mid()).log10().floor()) for ball in balls), default=0)

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
+from ..algebra.levels import Level
+from ..algebra.scenario import Word
 from ..algebra.tables import behavior_table
 from ..errors import SolverError
 from ..exact.scalar import FLOATS
-from ..files import write_atomically
+from ..files import FilePath, write_atomically
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import SageObject
+from ..sage_types import Floats, SageObject
 from ..sdp import sdpa_format
+from ..sdp.program import Status
 from ..sdp.solving import independent_rows
-from .relaxation import ACCURACY, Relaxation
+from .relaxation import ACCURACY, Constraints, Relaxation
+
+if TYPE_CHECKING:
+    import cvxpy
 
 
 @restores("relaxation")
@@ -54,9 +60,9 @@ class NPARelaxation(SageObject):
     def __init__(
         self,
         S: BellPolynomial,
-        level: Any,
-        equalities: Any = (),
-        inequalities: Any = (),
+        level: Level,
+        equalities: Constraints = (),
+        inequalities: Constraints = (),
         solver: str | None = None,
         symmetry: bool = True,
     ) -> None:
@@ -84,7 +90,7 @@ class NPARelaxation(SageObject):
         """Return the sizes of the blocks that the solver sees."""
         return [block.size for block in self._own.program.blocks]
 
-    def status(self) -> str:
+    def status(self) -> Status:
         """
         Return ``"optimal"``, ``"inaccurate"``, ``"infeasible"``, ``"unbounded"`` or
         ``"failed"``.
@@ -104,34 +110,34 @@ class NPARelaxation(SageObject):
         """Return the bound minus the value of the optimal moments."""
         return float(self._own.scale * self._own.solution.gap)
 
-    def moments(self) -> dict[BellPolynomial, Any]:
+    def moments(self) -> dict[BellPolynomial, complex]:
         """Return the optimal moments, by monomial."""
         values = (self._own.reduction.basis @ self._own.solution.x).tolist()
         return dict(zip(map(self._own.algebra.monomial, self._own.moments.moments), values))
 
-    def moment_matrix(self) -> Any:
+    def moment_matrix(self) -> Floats:
         r"""Return the array of the optimal `\langle u^\dagger v\rangle`, over :meth:`words`."""
         return self._own.reduction.matrix(self._own.solution.x)
 
-    def gram_matrix(self) -> Any:
+    def gram_matrix(self) -> Floats:
         r"""
         Return `G` with ``value() - S`` near `\sum G_{uv} u^\dagger v`, up to terms whose
         expectation the constraints force to be zero.
         """
         return self._own.gram_matrix()
 
-    def behavior(self, notation: str = "probability") -> list[Any]:
+    def behavior(self, notation: str = "probability") -> list[object]:
         """Return the optimal behaviour, laid out as in :meth:`BellAlgebra.from_table`."""
         values = self._own.reduction.basis @ self._own.solution.x
 
-        def moment(word: Any) -> complex:
+        def moment(word: Word) -> complex:
             return complex(
                 self._own.moments.coefficients(self._own.algebra, FLOATS, {word: 1}) @ values
             )
 
         return behavior_table(self._own.algebra.scenario, FLOATS, moment, notation)
 
-    def cvxpy_problem(self) -> Any:
+    def cvxpy_problem(self) -> cvxpy.Problem:
         r"""
         Return the reduced program as an unsolved cvxpy problem whose value is the bound.
 
@@ -148,7 +154,7 @@ class NPARelaxation(SageObject):
             replace(self._own.program, objective=self._own.rows(self._own.reduction)[0])
         )
 
-    def write_sdpa(self, path: Any, compact: bool = False) -> None:
+    def write_sdpa(self, path: FilePath, compact: bool = False) -> None:
         r"""
         Write a sparse SDPA file whose optimum is the bound, constant term included.
 
@@ -179,9 +185,9 @@ class NPARelaxation(SageObject):
 
 def npa_bound(
     S: BellPolynomial,
-    level: Any,
-    equalities: Any = (),
-    inequalities: Any = (),
+    level: Level,
+    equalities: Constraints = (),
+    inequalities: Constraints = (),
     solver: str | None = None,
     symmetry: bool = True,
 ) -> float:

@@ -7,15 +7,17 @@ It maximises ``<S>`` over positive moment matrices ``<u^dagger v>`` with ``<1> =
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..algebra.element import BellPolynomial, hermitian_expression
-from ..algebra.levels import level_words, require_scenario
+from ..algebra.levels import Level, level_words, require_scenario
 from ..algebra.relabelling import word_symmetries
+from ..algebra.scenario import Scenario
 from ..algebra.terms import Terms, conjugate, to_terms
+from ..exact.domain import Domain
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS, root_of_unity
 from ..sage_types import Floats
@@ -28,23 +30,26 @@ from .magnitude import require_range, unit_in_range
 
 ACCURACY = 1e-6  # a solution with a larger relative error is reported as inaccurate
 TOLERANCE = 1e-9  # at which the solver stops, leaving room for rounding to a proof
+ROUNDING = 1e-12  # the relative difference up to which coefficients in floats are equal
+TINY = 1e-300  # keeps a zero row from being divided by zero
+Constraints = BellPolynomial | Iterable[BellPolynomial]
 
 
-def moment_matrix(scenario: Any, level: Any) -> MomentMatrix:
+def moment_matrix(scenario: Scenario, level: Level) -> MomentMatrix:
     """Return the moment matrix of a level, with the identity as its first word."""
     words = dict.fromkeys([scenario.identity, *level_words(scenario, level)])
     return MomentMatrix(scenario, list(words))
 
 
-def is_real_in_projectors(scenario: Any, domain: Any, terms: Terms) -> bool:
+def is_real_in_projectors(scenario: Scenario, domain: Domain, terms: Terms) -> bool:
     mirrored = conjugate(scenario, domain, terms)
     if domain is not FLOATS:
         return mirrored == terms
-    slack = 1e-12 * max(map(abs, terms.values()), default=0)
+    slack = ROUNDING * max(map(abs, terms.values()), default=0)
     return all(abs(c - terms.get(word, 0)) <= slack for word, c in mirrored.items())
 
 
-def _constraints(given: Any, name: str, scenario: Any) -> list[BellPolynomial]:
+def _constraints(given: Constraints, name: str, scenario: Scenario) -> list[BellPolynomial]:
     polynomials = [given] if isinstance(given, BellPolynomial) else list(given)
     for p in polynomials:
         if not isinstance(p, BellPolynomial):
@@ -60,9 +65,9 @@ class Relaxation:
     def __init__(
         self,
         S: BellPolynomial,
-        level: Any,
-        equalities: Any = (),
-        inequalities: Any = (),
+        level: Level,
+        equalities: Constraints = (),
+        inequalities: Constraints = (),
         solver: str | None = None,
         symmetry: bool = True,
         tolerance: float = TOLERANCE,
@@ -84,9 +89,9 @@ class Relaxation:
         varying = dict(self.terms[0])
         constant = varying.pop(scenario.identity, self.domain.zero)
         require_range(self.domain, constant, varying.values())
-        for terms in self.terms[1:]:
+        for k, terms in enumerate(self.terms[1:], 1):
             unit = unit_in_range(self.domain, terms.values())
-            terms.update({word: c / unit for word, c in terms.items()})
+            self.terms[k] = {word: c / unit for word, c in terms.items()}
         self._coefficients = [
             self.moments.coefficients(self.algebra, self.domain, t) for t in self.terms
         ]
@@ -103,9 +108,9 @@ class Relaxation:
     def reduction(self) -> Reduction:
         return self.reduce(self._symmetry)
 
-    def rows(self, reduction: Reduction) -> tuple[Any, Any, Any]:
+    def rows(self, reduction: Reduction) -> tuple[Floats, Floats, Floats]:
         rows = np.array([reduction.functional(c) for c in self._coefficients])
-        rows[1:] /= np.maximum(abs(rows[1:]).max(axis=1, keepdims=True), 1e-300)
+        rows[1:] /= np.maximum(abs(rows[1:]).max(axis=1, keepdims=True), TINY)
         return rows[0], rows[1 : self.first_inequality], rows[self.first_inequality :]
 
     @cached_property

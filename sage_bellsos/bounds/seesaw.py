@@ -1,11 +1,18 @@
-"""Numerical lower bounds, by optimising the state and each party in turn."""
+"""
+Numerical lower bounds, by optimising the state and each party in turn.
+
+With the measurements fixed, the best state is the top eigenvector of the Bell operator. With all
+else fixed, a measurement scores ``sum of tr(R[a] P[a])`` for Hermitian rewards ``R``. Two outcomes
+are best split by the sign of ``R[a] - R[b]``; more are improved pair by pair, or by a polar
+decomposition. No step lowers the value, but the limit need not be the maximum. This is the
+see-saw of Werner and Wolf (Quantum Inf. Comput. 1(3), 1 (2001)).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, count, islice
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -24,12 +31,20 @@ from ..quantum.numerical import (
     random_unitary,
     stacked_operators,
 )
+from ..sage_types import Floats
 from ..size_limits import check_size
 from .local import real_coefficients
 from .magnitude import require_range
 
+TIE = 1e-12  # a vector that gains less keeps its outcome, so that noise moves no ranks
+ROUGH_GAIN = 1e-7  # in a sweep, below which the ranks are freed
+LEAST_GAIN = 1e-13  # in a sweep, below which only rounding error is left
+TRIVIAL_SETTINGS = 1.5  # on average, in the starts that give some settings one outcome
+SWEEPS = 150  # for each start: enough to compare them
+FINAL_SWEEPS = 3000  # for the best start, since convergence is only linear
 
-def _turn(basis: Basis, rewards: Sequence[Any]) -> Basis:
+
+def _turn(basis: Basis, rewards: Sequence[Floats]) -> Basis:
     """Improve a measurement without changing the ranks of its projectors."""
     unitary, labels = basis
     mean = sum(rewards) / len(rewards)
@@ -40,7 +55,7 @@ def _turn(basis: Basis, rewards: Sequence[Any]) -> Basis:
     return left @ right, labels
 
 
-def _resplit(basis: Basis, rewards: Sequence[Any], keep_ranks: bool) -> Basis:
+def _resplit(basis: Basis, rewards: Sequence[Floats], keep_ranks: bool) -> Basis:
     """For each pair of outcomes, share out their joint subspace in the best way."""
     unitary, labels = basis[0].copy(), basis[1].copy()
     for a, b in combinations(range(len(rewards)), 2):
@@ -50,15 +65,15 @@ def _resplit(basis: Basis, rewards: Sequence[Any], keep_ranks: bool) -> Basis:
             gains, vectors = np.linalg.eigh(part.conj().T @ (rewards[a] - rewards[b]) @ part)
             unitary[:, own] = part @ vectors
             if not keep_ranks:
-                labels[own] = np.where(abs(gains) < 1e-12, labels[own], np.where(gains > 0, a, b))
+                labels[own] = np.where(abs(gains) < TIE, labels[own], np.where(gains > 0, a, b))
     return unitary, labels
 
 
 def climb(
     scenario: Scenario,
-    tensor: Any,
-    bases: list[list[Basis]],
-    state: Any,
+    tensor: Floats,
+    bases: Sequence[Sequence[Basis]],
+    state: Floats,
     sweeps: int,
     keep_ranks: bool,
 ) -> NumericalRealization:
@@ -82,13 +97,17 @@ def climb(
             operators[p] = stacked_operators(bases[p], orders)
         values, vectors = np.linalg.eigh(bell_operator(tensor, operators))
         gain, value, state = values[-1] - value, values[-1], vectors[:, -1]
-        if gain < (1e-7 if keep_ranks else 1e-13):
+        if gain < (ROUGH_GAIN if keep_ranks else LEAST_GAIN):
             break
     return NumericalRealization(scenario, state, bases, float(constant + scale * value))
 
 
 def climbs(
-    scenario: Scenario, tensor: Any, dimensions: Sequence[int], random: Any, real: bool
+    scenario: Scenario,
+    tensor: Floats,
+    dimensions: Sequence[int],
+    random: np.random.Generator,
+    real: bool,
 ) -> Iterator[NumericalRealization]:
     """Yield local optima from random starts, without end."""
     for start in count():
@@ -104,15 +123,17 @@ def climbs(
         if start % 4 != 3:
             if start % 2:
                 for row in bases:
-                    for x in np.flatnonzero(random.random(len(row)) < 1.5 / len(scenario.settings)):
+                    for x in np.flatnonzero(
+                        random.random(len(row)) < TRIVIAL_SETTINGS / len(scenario.settings)
+                    ):
                         row[x] = row[x][0], 0 * row[x][1] + row[x][1][0]
-            found = climb(scenario, tensor, bases, state, 150, keep_ranks=True)
-            bases, state = found.bases, found.vector
-        yield climb(scenario, tensor, bases, state, 150, keep_ranks=False)
+            found = climb(scenario, tensor, bases, state, SWEEPS, keep_ranks=True)
+            bases, state = [list(row) for row in found.bases], found.vector
+        yield climb(scenario, tensor, bases, state, SWEEPS, keep_ranks=False)
 
 
 def seesaw(
-    S: BellPolynomial, dimensions: Any, seed: Any = None, restarts: int = 20
+    S: BellPolynomial, dimensions: int | Sequence[int], seed: int | None = None, restarts: int = 20
 ) -> NumericalRealization:
     r"""
     Search for a realization with a high value, which is a numerical lower bound.
@@ -143,7 +164,9 @@ def seesaw(
             for start in range(integer(restarts, "restarts", 1)):
                 found = [max([*found, next(searches[start % 2])], key=NumericalRealization.value)]
                 progress.update(f"start {start + 1} of {restarts}, best {found[0].value():.9g}")
-        return climb(scenario, tensor, found[0].bases, found[0].vector, 3000, keep_ranks=False)
+        return climb(
+            scenario, tensor, found[0].bases, found[0].vector, FINAL_SWEEPS, keep_ranks=False
+        )
     except KeyboardInterrupt as interrupt:
         if not found or is_for_caller(interrupt):
             raise

@@ -8,10 +8,10 @@ phases; the phases solve a linear system over the integers. Arrays here hold sca
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import combinations, product
 from math import prod
-from typing import Any
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -23,39 +23,51 @@ from sage.rings.rational_field import QQ
 from ..algebra.tables import contract
 from ..errors import TooLarge
 from ..exact.linalg import Span, array_of, entrywise, relations, rows_of
-from ..exact.number_domain import algebraic
+from ..exact.number_domain import NumberDomain, algebraic
 from ..exact.roots import enclose
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
+from ..gram.cone import number_field
 from ..quantum.nearby import orthogonalised
+from ..sage_types import Exact
 from ..size_limits import limits
 from ..symbolic.reading import to_scalar
 
+SAME_ROOT = 1e-6  # tells the operator's eigenvalues from their Galois conjugates, in floats
+EVEN_DEGREE = 8  # a field degree that is worth paying for columns of one length
+REAL_DEGREE = 24  # and one worth paying for a real form, which saves far more
+MOST_QUBITS = 6  # all 3^n strings of Pauli operators are tried
+FIXED = 1e-12  # an overlap this near 1 shows that a string fixes the state
 
-def scalars(array: Any) -> Any:
+
+def scalars(array: Exact | Sequence[object]) -> Exact:
     return entrywise(to_scalar, np.asarray(array, dtype=object))
 
 
-def _values(array: Any) -> tuple[Any, Any]:
+def _values(array: Exact) -> tuple[NumberDomain, Exact]:
     domain, values = unify_least(scalars(array).flat)
-    return domain, array_of(values, *array.shape)
+    return number_field(domain), array_of(values, *array.shape)
 
 
-def _tidied(array: Any) -> Any:
+def _degree(entries: Iterable[Scalar]) -> int:
+    return number_field(unify_least(entries)[0]).degree
+
+
+def _tidied(array: Exact) -> Exact:
     domain, values = _values(array)
     return entrywise(lambda x: Scalar(domain, x), values)
 
 
-def _unfolded(state: Any, parties: Sequence[int]) -> Any:
+def _unfolded(state: Exact, parties: Sequence[int]) -> Exact:
     moved = np.moveaxis(state, parties, range(len(parties)))
     return moved.reshape(prod(moved.shape[: len(parties)]), -1)
 
 
-def _marginal(state: Any, *parties: int) -> Any:
+def _marginal(state: Exact, *parties: int) -> Exact:
     rows = _unfolded(state, parties)
     return rows @ rows.conj().T
 
 
-def product_cut(state: Any) -> tuple[int, ...] | None:
+def product_cut(state: Exact) -> tuple[int, ...] | None:
     """Return parties that are in a product with the others, if there are any."""
     domain, values = _values(state)
     cuts = (
@@ -70,7 +82,7 @@ def product_cut(state: Any) -> tuple[int, ...] | None:
     return None
 
 
-def supports(state: Any) -> list[list[Any]]:
+def supports(state: Exact) -> list[list[Exact]]:
     """
     Return an orthogonal basis of the support of each party, in standard vectors if it is
     everything.
@@ -82,7 +94,7 @@ def supports(state: Any) -> list[list[Any]]:
     ]
 
 
-def _eigenspaces(basis: list[Any], operator: Any) -> list[list[Any]]:
+def _eigenspaces(basis: list[Exact], operator: Exact) -> list[list[Exact]]:
     """Split a subspace along the compression of a Hermitian operator to it."""
     small = np.array([[(u.conj() @ operator @ v) / (u.conj() @ u) for v in basis] for u in basis])
     if not any(x for (i, j), x in np.ndenumerate(small) if i != j):
@@ -98,19 +110,22 @@ def _eigenspaces(basis: list[Any], operator: Any) -> list[list[Any]]:
     )
     spaces = []
     for root in reversed(norm.roots(AA, multiplicities=False)):
-        if abs(near - float(root)).min() < 1e-6 * abs(near).max():
+        if abs(near - float(root)).min() < SAME_ROOT * abs(near).max():
             value = Scalar(*algebraic(norm, enclose(root)))
             domain, shifted = _values(small - np.eye(len(basis), dtype=int).astype(object) * value)
             kernel = relations(domain, enumerate(rows_of(shifted.T))).values()
             spaces.append(
                 orthogonalised(
-                    [sum(basis[j] * Scalar(domain, c) for j, c in k.items()) for k in kernel]
+                    [
+                        reduce(np.add, (basis[j] * Scalar(domain, c) for j, c in k.items()))
+                        for k in kernel
+                    ]
                 )
             )
     return [space for space in spaces if space]
 
 
-def _real_operators(state: Any, party: int, known: dict[int, list[Any]]) -> Iterator[Any]:
+def _real_operators(state: Exact, party: int, known: dict[int, list[Exact]]) -> Iterator[Exact]:
     """Yield operators on a party that are real in some real form with the known bases."""
     yield _marginal(state, party)
     for group in [*([p] for p in known), list(known)] if known else ():
@@ -134,11 +149,11 @@ def _real_operators(state: Any, party: int, known: dict[int, list[Any]]) -> Iter
             yield echo
 
 
-def _natural_bases(state: Any, fixed: dict[int, list[Any]]) -> list[list[Any]]:
+def _natural_bases(state: Exact, fixed: dict[int, list[Exact]]) -> list[list[Exact]]:
     spaces = {p: [basis] for p, basis in enumerate(supports(state))}
-    known: dict[int, list[Any]] = {}
+    known: dict[int, list[Exact]] = {}
 
-    def refine(party: int, operators: Any) -> None:
+    def refine(party: int, operators: Iterable[Exact]) -> None:
         for operator in operators:
             if all(len(space) == 1 for space in spaces[party]):
                 return
@@ -160,8 +175,8 @@ def _natural_bases(state: Any, fixed: dict[int, list[Any]]) -> list[list[Any]]:
 
 
 def _rephased(
-    state: Any, bases: list[list[Any]], fixed: dict[int, list[Any]]
-) -> list[list[Any]] | None:
+    state: Exact, bases: list[list[Exact]], fixed: dict[int, list[Exact]]
+) -> list[list[Exact]] | None:
     """Multiply the vectors by numbers that make the amplitudes and the fixed projectors real."""
     starts = np.cumsum([0, *map(len, bases)])
     amplitudes = contract(state, [np.array(basis).conj().T for basis in bases])
@@ -181,9 +196,8 @@ def _rephased(
     targets, turns = [x / x.conjugate() for _, x in equations], [SCALARS.one()] * starts[-1]
     for row, weights in reversed(list(zip(rows[: rows.rank()], mixing))):
         pivot, *others = row.nonzero_positions()
-        value: Any = prod(t**k for t, k in zip(targets, weights) if k) / prod(
-            turns[j] ** row[j] for j in others
-        )
+        wanted = prod((t**k for t, k in zip(targets, weights) if k), start=SCALARS.one())
+        value = wanted / prod(turns[j] ** row[j] for j in others)
         turns[pivot] = value.power(QQ((1, row[pivot])))
     if any(
         prod(turns[j] ** k for j, k in row.items()) != target
@@ -194,7 +208,7 @@ def _rephased(
     return [[v * next(factors) for v in basis] for basis in bases]
 
 
-def _aligned(state: Any, bases: list[list[Any]]) -> list[list[Any]]:
+def _aligned(state: Exact, bases: list[list[Exact]]) -> list[list[Exact]]:
     """
     Reorder the second of two Schmidt bases, and change its signs, so that the amplitudes are
     diagonal and positive, as textbook settings assume. Other bases are left alone.
@@ -207,12 +221,12 @@ def _aligned(state: Any, bases: list[list[Any]]) -> list[list[Any]]:
     return [bases[0], [bases[1][j] * (1 if up else -1) for (j, _), up in zip(entries, is_positive)]]
 
 
-def _evened(frames: list[Any]) -> list[Any]:
+def _evened(frames: list[Exact]) -> list[Exact]:
     """Give each frame's columns one length, if the field stays small."""
-    degree = unify_least(x for f in frames for x in f.flat)[0].degree
+    degree = _degree(x for f in frames for x in f.flat)
     squares = [(f.conj() * f).sum(axis=0) for f in frames]
     try:
-        with limits(field_degree=min(limits.field_degree, max(8, 2 * degree))):
+        with limits(field_degree=min(limits.field_degree, max(EVEN_DEGREE, 2 * degree))):
             result = [
                 _tidied(f * entrywise(lambda x: x.power(QQ((1, 2))), s[:1] / s))
                 for f, s in zip(frames, squares)
@@ -223,7 +237,7 @@ def _evened(frames: list[Any]) -> list[Any]:
         return frames
 
 
-def other_real_forms(state: Any, frames: list[Any]) -> Iterator[list[Any]]:
+def other_real_forms(state: Exact, frames: list[Exact]) -> Iterator[list[Exact]]:
     """
     Yield other frames in which a real state is real, and textbook settings may do better.
 
@@ -233,22 +247,22 @@ def other_real_forms(state: Any, frames: list[Any]) -> Iterator[list[Any]]:
     """
     if state.ndim == 2 and (size := frames[0].shape[1]) > 2:
         yield from ([np.roll(f, k, axis=1) for f in frames] for k in range(1, size))
-    if state.ndim > 6 or any(
+    if state.ndim > MOST_QUBITS or any(
         f.shape[1] != 2 or len(set((f.conj() * f).sum(axis=0))) > 1 for f in frames
     ):
         return
     i, inside = root_of_unity(1, 4), contract(state, [f.conj() for f in frames]).astype(complex)
     paulis = np.eye(2), np.array([[0, 1], [1, 0]]), np.diag([1, -1])
-    changes = [scalars(m) for m in ([[1, 0], [0, 1]], [[1, i], [1, -i]], [[1, 0], [0, i]])]
+    changes = scalars([[[1, 0], [0, 1]], [[1, i], [1, -i]], [[1, 0], [0, i]]])
     for string in product(range(3), repeat=state.ndim):
         overlap = np.vdot(inside, contract(inside, [paulis[k] for k in string])) / np.vdot(
             inside, inside
         )
-        if 1 in string and abs(abs(overlap) - 1) < 1e-12:
+        if 1 in string and abs(abs(overlap) - 1) < FIXED:
             yield [f @ changes[k] for f, k in zip(frames, string)]
 
 
-def local_frames(state: Any, fixed: dict[int, list[Any]]) -> tuple[list[Any], bool]:
+def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exact], bool]:
     """
     Return matrices whose orthogonal columns span each party's support, and whether the state
     and the fixed parties' projectors are real in them.
@@ -257,10 +271,12 @@ def local_frames(state: Any, fixed: dict[int, list[Any]]) -> tuple[list[Any], bo
         *state.flat,
         *(x for projectors in fixed.values() for p in projectors for x in p.flat),
     ]
-    is_real, degree = all(x.is_real() for x in entries), unify_least(entries)[0].degree
+    is_real, degree = all(x.is_real() for x in entries), _degree(entries)
     try:
         with limits(
-            field_degree=min(limits.field_degree, 2 * degree if is_real else max(24, 2 * degree))
+            field_degree=min(
+                limits.field_degree, 2 * degree if is_real else max(REAL_DEGREE, 2 * degree)
+            )
         ):
             bases = _rephased(state, _natural_bases(state, fixed), fixed)
             unify_least([*entries, *(x for basis in bases or () for v in basis for x in v)])

@@ -1,16 +1,27 @@
-"""Choosing the measurements as well as the inequality."""
+"""
+Choosing the measurements as well as the inequality.
+
+This is a heuristic: floats choose the settings, and only the final proof is exact. For each
+level and number of settings, the cheapest first:
+
+1. rate textbook settings in each real form of the state, and keep the best form (``_best_form``);
+2. glance at many random settings, climb roughly from the best of them, and finely from the best
+   of those and from the best textbook ones (``_optima``, with ``ascent.py``);
+3. round each optimum ever more finely, until it loses little visibility (``_ranked``);
+4. tailor to the exact settings, the simplest of the nearly best first (``_attempt``).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from ..algebra.levels import level_words
+from ..algebra.levels import Level, level_words
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
 from ..errors import CertificateNotFound, TooLarge
@@ -19,9 +30,11 @@ from ..kernel.proof import Proof
 from ..parallel import run_all
 from ..progress import Progress
 from ..quantum.model import Model
+from ..quantum.numerical import Basis
 from ..quantum.realization import Realization
+from ..sage_types import Exact
 from ..size_limits import check_size, limits
-from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Settings
+from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Schedule, Settings
 from .frames import local_frames, other_real_forms, product_cut
 from .snapping import (
     ExactSettings,
@@ -37,19 +50,28 @@ from .stages import VIOLATION
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
 FORMS, FINALISTS, ATTEMPTS = 8, 2, 3  # real forms compared; starts refined; exact settings tried
+SMALL = 30  # moments, below which fewer starts are made
+GLANCES = 6  # random settings for each start, since a glance costs one program
+VALUE_DIGITS = 7  # compared between climbs, so that noise does not reorder equal ones
+RATING_DIGITS = 6  # compared between exact settings, for the same reason
+WEAK = 0.9  # a visibility above this suggests weak entanglement, and narrow settings
+FEW_STARTS, STARTS = 3, 6  # by default; more moments bring more local optima
+# Visibility is given up by at most one part in so many of the tolerance, and of the violation.
+ROUNDING_LOSS = (2, 20)  # to make settings exact
+TIE = (10, 50)  # to prefer exact settings that came earlier, which are simpler
 
 
 @dataclass
 class Search:
     """``state`` is an array of scalars with one axis for each party; ``fixed`` holds projectors."""
 
-    state: Any
-    fixed: dict[int, list[list[Any]]]
+    state: Exact
+    fixed: dict[int, list[list[Exact]]]
     tolerance: float
     starts: int | None
     seed: int
-    executor: Any
-    prove: Callable[[Model, Any, float], Proof]
+    executor: Executor | None
+    prove: Callable[[Model, Level, float], Proof]
     interrupted: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -71,12 +93,12 @@ class Search:
         self.frames = frames
         self.free = {p: frame for p, frame in enumerate(self.frames) if p not in self.fixed}
 
-    def _landscape(self, scenario: Scenario, level: Any) -> Landscape:
+    def _landscape(self, scenario: Scenario, level: Level) -> Landscape:
         state = contract(
             self.state.astype(complex), [frame.unitary.conj() for frame in self.frames]
         )
         state = state / state.flat[np.argmax(abs(state))]  # real forms are real up to a phase
-        fixed: dict[int, Any] = {p: [] for p in self.fixed}
+        fixed: dict[int, list[Basis]] = {p: [] for p in self.fixed}
         for p, rows in self.fixed.items():
             for row in rows:
                 unitary = self.frames[p].unitary
@@ -97,7 +119,9 @@ class Search:
             for p, f in enumerate(self.frames)
         ]
 
-    def _climb(self, landscape: Landscape, stages: Any, starts: list[Settings]) -> list[Climbed]:
+    def _climb(
+        self, landscape: Landscape, stages: Schedule, starts: list[Settings]
+    ) -> list[Climbed]:
         try:
             results = run_all("settings", partial(landscape.climb, stages), starts, self.executor)
         except KeyboardInterrupt as interrupt:
@@ -106,14 +130,16 @@ class Search:
             report_kept("the best settings so far")
             results = {}
         self.interrupted = len(results) < len(starts)
-        return sorted(results.values(), key=lambda climbed: round(climbed.value, 7))
+        return sorted(results.values(), key=lambda climbed: round(climbed.value, VALUE_DIGITS))
 
     def _optima(self, landscape: Landscape, known: list[Rated]) -> list[Climbed]:
         size = landscape.reduction.count
         is_large = size > LARGE
-        count = self.starts or (1 if is_large else 3 if size < 30 else 6)
+        count = self.starts or (1 if is_large else FEW_STARTS if size < SMALL else STARTS)
         rough = self._climb(
-            landscape, GLANCE, [landscape.random_settings([self.seed, k]) for k in range(6 * count)]
+            landscape,
+            GLANCE,
+            [landscape.random_settings([self.seed, k]) for k in range(GLANCES * count)],
         )
         if not self.interrupted:
             rough = self._climb(landscape, ROUGH, [c.settings for c in rough[:count]]) or rough
@@ -135,7 +161,7 @@ class Search:
             (landscape.visibility(self._numerical(landscape, exact)), exact) for exact in candidates
         )
 
-    def _best_form(self, scenario: Scenario, level: Any) -> tuple[Landscape, list[Rated]]:
+    def _best_form(self, scenario: Scenario, level: Level) -> tuple[Landscape, list[Rated]]:
         """
         Choose the real form in which textbook settings do best; return them with it, best
         first.
@@ -145,14 +171,20 @@ class Search:
             self._use(form)
             landscape = self._landscape(scenario, level)
             rated = list(self._rated(landscape, textbook_settings(scenario, self.free)))
-            if form is self.forms[0] and not any(v < 0.9 for v, _ in rated):
+            if form is self.forms[0] and not any(v < WEAK for v, _ in rated):
                 rated += self._rated(landscape, narrow_settings(scenario, self.free))
-            options.append((sorted(rated, key=lambda pair: round(pair[0], 6)), form, landscape))
+            options.append(
+                (sorted(rated, key=lambda pair: round(pair[0], RATING_DIGITS)), form, landscape)
+            )
         known, form, landscape = min(
-            options, key=lambda option: round(option[0][0][0], 6) if option[0] else np.inf
+            options,
+            key=lambda option: round(option[0][0][0], RATING_DIGITS) if option[0] else np.inf,
         )
         self._use(form)
         return landscape, known
+
+    def _loss(self, visibility: float, tolerance_parts: int, violation_parts: int) -> float:
+        return min(self.tolerance / tolerance_parts, (1 - visibility) / violation_parts)
 
     def _ranked(
         self, landscape: Landscape, seen: list[Rated], may_relabel: bool
@@ -166,7 +198,7 @@ class Search:
             check_size("search_moments", landscape.reduction.count, "the number of moments")
         optima = self._optima(landscape, seen) if is_affordable else []
         for climbed in (c for c in optima if c.value < 1 - VIOLATION):
-            goal = climbed.value + min(self.tolerance / 2, (1 - climbed.value) / 20)
+            goal = climbed.value + self._loss(climbed.value, *ROUNDING_LOSS)
             best = min((v for v, _ in seen), default=np.inf)
             if best <= goal:
                 continue
@@ -176,14 +208,14 @@ class Search:
                 if pair[0] <= min(goal, best):
                     break
         least = min((v for v, _ in seen), default=np.inf)
-        margin = min(self.tolerance / 10, (1 - least) / 50)
+        margin = self._loss(least, *TIE)
         yield from (
             s
             for v, s in sorted(seen, key=lambda pair: max(pair[0], least + margin))
             if v < 1 - VIOLATION
         )
 
-    def _attempt(self, scenario: Scenario, level: Any) -> Proof:
+    def _attempt(self, scenario: Scenario, level: Level) -> Proof:
         failure: Exception = CertificateNotFound("no settings gave a violation")
         may_relabel = not isinstance(level, (list, tuple))  # listed words name their settings
         for exact in islice(self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS):
@@ -199,7 +231,7 @@ class Search:
                 failure = error
         raise failure
 
-    def run(self, level: Any, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
+    def run(self, level: Level, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
         parties = range(self.state.ndim)
         tried: list[str] = []
         counts = (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from sage.rings.rational_field import QQ
@@ -13,19 +12,23 @@ from ..exact.linalg import array_of
 from ..exact.scalar import root_of_unity
 from ..quantum.nearby import orthogonalised, rounded_entries
 from ..quantum.numerical import Basis
+from ..sage_types import Exact, Integers, Rational
 from .ascent import Settings
 from .frames import scalars
 
 # An exact measurement: orthogonal vectors in the party's own space, and their outcomes.
-ExactBasis = tuple[list[Any], Any]
+ExactBasis = tuple[list[Exact], Integers]
 ExactSettings = dict[int, list[ExactBasis]]
+# How far an entry may move in rounding. Each about halves the last, so simple numbers come first.
 WIDTHS = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.003, 0.001, 0.0003)
+NARROWNESS = (3, 5, 8, 16, 32, 64, 128)  # cotangents of half the angle to Z
+ANGLE_PARTS = (4, 6)  # multiples of pi/4 and pi/6 need only square roots
 
 
 class Frame:
     """A party's exact orthogonal basis, and the orthonormal one in which floats work."""
 
-    def __init__(self, columns: Any) -> None:
+    def __init__(self, columns: Exact) -> None:
         self.columns, self.size = columns, columns.shape[1]
         squares = (columns.conj() * columns).sum(axis=0)
         self.is_even = all(x == squares[0] for x in squares)
@@ -36,7 +39,9 @@ class Frame:
         vectors = self.unitary.conj().T @ np.array(basis[0]).T.astype(complex)
         return vectors / np.linalg.norm(vectors, axis=0), basis[1]
 
-    def exact(self, coordinates: Sequence[Any], labels: Any) -> ExactBasis:
+    def exact(
+        self, coordinates: Sequence[Exact | Sequence[object]], labels: Integers
+    ) -> ExactBasis:
         vectors = [self.columns @ scalars(v) for v in coordinates]
         return orthogonalised([*vectors, *self.columns.T]), labels
 
@@ -45,12 +50,12 @@ class Frame:
         coordinates = [rounded_entries(v / v[np.argmax(abs(v))], width) for v in vectors]
         return self.exact(coordinates, basis[1])
 
-    def at_angle(self, turn: Any, labels: Any = np.arange(2)) -> ExactBasis:  # noqa: B008
+    def at_angle(self, turn: Rational, labels: Integers = np.arange(2)) -> ExactBasis:  # noqa: B008
         """Return ``xz`` of ``turn`` times pi."""
         z = root_of_unity(turn.numerator(), 2 * turn.denominator())
         return self.exact([[1 + z.real(), z.imag()] if z != -1 else [0, 1]], labels)
 
-    def fourier(self, phase: Any) -> ExactBasis:
+    def fourier(self, phase: Rational) -> ExactBasis:
         d = self.size
         turns = [[k * (phase - a) / d for k in range(d)] for a in range(d)]
         return self.exact(
@@ -81,7 +86,7 @@ def narrow_settings(scenario: Scenario, frames: dict[int, Frame]) -> Iterator[Ex
     """Yield the paper's settings for weak entanglement: Z and X, and a last party near Z."""
     if all(f.is_even and f.size == 2 and scenario.outcomes[p] == (2, 2) for p, f in frames.items()):
         *others, last = frames
-        for k in (3, 5, 8, 16, 32, 64, 128):
+        for k in NARROWNESS:
             settings = {p: [frames[p].at_angle(QQ(turn)) for turn in ("0", "1/2")] for p in others}
             yield {
                 **settings,
@@ -115,14 +120,14 @@ def rounded_settings(
             and is_real
             and all(f.is_even and f.size == 2 for f in frames.values())
         ):
-            for parts in (4, 6):
+            for parts in ANGLE_PARTS:
                 yield {
                     p: [to_angle(frame, basis, parts) for basis in settings[p]]
                     for p, frame in frames.items()
                 }
 
 
-def projectors(basis: ExactBasis, outcomes: int) -> list[Any]:
+def projectors(basis: ExactBasis, outcomes: int) -> list[Exact]:
     """Whatever lies outside the state's support goes to outcome 0."""
     vectors, labels = basis
     one = scalars(np.eye(len(vectors[0]), dtype=int))

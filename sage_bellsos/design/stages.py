@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sage.arith.misc import gcd
 
+from ..algebra.levels import Level
 from ..algebra.relabelling import Relabelling, word_symmetries
 from ..algebra.scenario import local_degree
 from ..algebra.terms import Square, expand_squares
@@ -19,6 +20,7 @@ from ..gram.nullifiers import NullifierSpace, nullifier_space
 from ..kernel.proof import Proof
 from ..kernel.strategies import Enumeration
 from ..quantum.model import Model
+from ..sage_types import Element
 from ..sdp.moments import MomentMatrix
 from ..sdp.reduction import Reduction
 from .simplest import simplest_squares
@@ -28,9 +30,10 @@ VIOLATION = 1e-6  # a visibility closer to 1 than this is numerical noise
 SPENT = 0.85  # the share of the tolerance that is used; the rest covers the solver's error
 KEPT = 0.1  # at most this share of a weak violation is given up
 LARGEST_COEFFICIENT = 10**6  # past it, a few fractions read better than a common denominator
+SCALES_TRIED = 20  # each is tried on all the coefficients, so their number is capped
 
 
-def _nothing_violated(level: Any, reason: str) -> CertificateNotFound:
+def _nothing_violated(level: Level, reason: str) -> CertificateNotFound:
     shown = "this level" if isinstance(level, (list, tuple)) else f"level {level!r}"
     return CertificateNotFound(
         f"no violated Bell inequality exists at {shown} for these settings: {reason}. This finding "
@@ -41,7 +44,7 @@ def _nothing_violated(level: Any, reason: str) -> CertificateNotFound:
 class Nullifiers(NamedTuple):
     """The polynomials of a level that annihilate the target, and its symmetries."""
 
-    level: Any
+    level: Level
     moments: MomentMatrix
     group: list[Relabelling]
     space: NullifierSpace
@@ -67,7 +70,7 @@ class ExactPoint(NamedTuple):
     squares: list[Square]
 
 
-def find_nullifiers(model: Model, level: Any) -> Nullifiers:
+def find_nullifiers(model: Model, level: Level) -> Nullifiers:
     scenario, domain = model.scenario, model.domain
     moments = moment_matrix(scenario, level)
     Enumeration(scenario)  # refuses too many strategies before the work starts
@@ -81,18 +84,20 @@ def find_nullifiers(model: Model, level: Any) -> Nullifiers:
     return Nullifiers(level, moments, group, space)
 
 
-def find_optimum(cone: GramCone, level: Any) -> Best:
+def find_optimum(cone: GramCone, level: Level) -> Best:
     local = LocalSet(cone.reduction)
     optimum = least_visibility(local, cone.blocks)
-    if optimum.expression is None:
+    if not optimum.expression.size:
         raise _nothing_violated(level, "no sum of squares of nullifiers has Gamma = 0")
     if optimum.visibility > 1 - VIOLATION:
         raise _nothing_violated(level, "a local model reaches the bound of every expression found")
     return Best(local, optimum)
 
 
-def find_face(cone: GramCone, best: Best, level: Any) -> Face:
-    face, centre = least_face(cone, cone.domain, {0: cone.domain.one}, best.local.variables)
+def find_face(cone: GramCone, best: Best, level: Level) -> Face:
+    face, centre = least_face(
+        cone, cone.domain, {0: cone.domain.one}, best.local.variables.tolist()
+    )
     if centre.margin < MARGIN:
         raise _nothing_violated(level, "no sum of squares of nullifiers has Gamma = 0")
     return Face(face, centre, best if face is cone else find_optimum(face, level))
@@ -106,14 +111,14 @@ def find_exact_point(face: Face, tolerance: float) -> ExactPoint:
     )
 
 
-def _tidy_scale(domain: Any, coefficients: list[Any]) -> Any:
+def _tidy_scale(domain: NumberDomain, coefficients: list[Element]) -> Element:
     """Return the positive factor that makes the coefficients shortest to write."""
     parts = list(dict.fromkeys(c + domain.conj(c) for c in coefficients))
-    scales = [domain.one, *(domain.sign(x) / x for x in parts[:20] if x)]
+    scales = [domain.one, *(domain.sign(x) / x for x in parts[:SCALES_TRIED] if x)]
     for scale in list(scales):
         scales.append(scale / gcd([q for c in coefficients for q in domain.coordinates(c * scale)]))
 
-    def untidiness(scale: Any) -> tuple[bool, int, bool, int]:
+    def untidiness(scale: Element) -> tuple[bool, int, bool, int]:
         values = [c * scale for c in coefficients]
         is_swollen = scale != 1 and max(abs(domain.approx(x)) for x in values) > LARGEST_COEFFICIENT
         irrational = sum(domain.rational(x + domain.conj(x)) is None for x in values)
@@ -123,7 +128,7 @@ def _tidy_scale(domain: Any, coefficients: list[Any]) -> Any:
     return min(reversed(scales), key=untidiness)
 
 
-def _digits(domain: Any, x: Any) -> int:
+def _digits(domain: NumberDomain, x: Element) -> int:
     return sum(
         4 + q.numerator().nbits() + 2 * q.denominator().nbits() for q in domain.coordinates(x) if q
     )

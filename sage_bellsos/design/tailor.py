@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from concurrent.futures import Executor
 
+from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party
 from ..gram.cone import GramCone
 from ..kernel.proof import Proof
@@ -14,19 +15,21 @@ from .search import Search
 from .stages import find_exact_point, find_face, find_nullifiers, find_optimum, make_proof
 from .target import read_target
 
+LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
+
 
 def tailor(
-    state: Any,
-    measurements: Any = None,
-    level: Any = "local 1",
+    state: object,
+    measurements: object = None,
+    level: Level = "local 1",
     tolerance: float = 1e-3,
     *,
-    dimensions: Any = None,
-    settings: Any = None,
-    outcomes: Any = None,
+    dimensions: object = None,
+    settings: object = None,
+    outcomes: object = None,
     starts: int | None = None,
     seed: int = 0,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> Certificate:
     r"""
     Return the tight certificate of the most noise-tolerant Bell expression for a state.
@@ -67,7 +70,7 @@ def tailor(
         sage: tailor([2, 0, 0, I], starts=1).visibility() < 0.95
         True
     """
-    tolerance = fraction_of_one(tolerance, "tolerance", 1e-7)
+    tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
     target = read_target(state, measurements, dimensions, tolerance)
     if target.is_complete():
         if any(option is not None for option in (settings, outcomes, starts)):
@@ -85,7 +88,7 @@ def tailor(
     return certificate_of(search.run(level, *counts))
 
 
-def tailor_to(model: Model, level: Any, tolerance: float) -> Proof:
+def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
     """Run the stages that follow the reading of the input, or the choice of settings."""
     with Progress("tailor") as progress:
         progress.update("nullifiers")

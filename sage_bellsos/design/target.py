@@ -15,6 +15,7 @@ from ..exact.floats import spacing
 from ..exact.linalg import array_of, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, unify_least
+from ..gram.cone import number_field
 from ..quantum import nearby, projective
 from ..quantum.arrays import floats_of, scalar_at
 from ..quantum.inputs import exact_matrices, given_settings, in_domain
@@ -60,7 +61,7 @@ def _require_numbers(entries: Iterable[object], where: str) -> None:
         )
 
 
-def _number_field(scalars: Iterable[Scalar], outcomes: int = 1) -> NumberDomain:
+def _field_of(scalars: Iterable[Scalar], outcomes: int = 1) -> NumberDomain:
     domain = unify_least(scalars, [cyclotomic(outcomes)])[0]
     if not isinstance(domain, NumberDomain):
         raise InexactNumber("the entries are transcendental")
@@ -70,7 +71,7 @@ def _number_field(scalars: Iterable[Scalar], outcomes: int = 1) -> NumberDomain:
 def _is_short(x: Scalar) -> bool:
     return all(
         min(abs(q.numerator()), q.denominator()) < LONGEST_RATIO
-        for q in x.domain.coordinates(x.value)
+        for q in number_field(x.domain).coordinates(x.value)
     )
 
 
@@ -80,7 +81,7 @@ def _state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], float | None
     try:
         amplitudes = exact_amplitudes(ket)
         _require_numbers(amplitudes.values(), "the state")
-        _number_field(amplitudes.values())
+        _field_of(amplitudes.values())
         if not any(map(spacing, entries)) or all(map(_is_short, amplitudes.values())):
             return amplitudes, None
     except (InexactNumber, TooLarge) as error:
@@ -93,11 +94,11 @@ def _state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], float | None
 
 
 def _exact_projectors(matrices: list[Exact], where: str) -> list[Exact]:
-    domain = _number_field((x for m in matrices for x in m.flat), len(matrices))
+    domain = _field_of((x for m in matrices for x in m.flat), len(matrices))
     metric = array_of([domain.one] * len(matrices[0]))
     own = [entrywise(Scalar.least, m) for m in matrices]
     y, d = projective.read_generator(domain, [in_domain(domain, m) for m in own], metric, where)
-    wide = _number_field([Scalar(domain, domain.field.gen())], lcm(d, len(matrices)))
+    wide = _field_of([Scalar(domain, domain.field.gen())], lcm(d, len(matrices)))
     y = entrywise(lambda x: wide.convert(x, domain), y)
     return [entrywise(lambda x: Scalar(wide, x), p) for p in projective.projectors_of(wide, y, d)]
 

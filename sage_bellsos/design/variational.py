@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement
-from typing import Any
+from operator import add
 
 from sage.symbolic.ring import SR
 
@@ -20,7 +20,7 @@ from ..quantum import projective
 from ..quantum.inputs import read_matrices
 from ..quantum.perturbation import Jets, Perturbation
 from ..quantum.realization import Realization, formal_terms, terms_of
-from ..sage_types import SageObject
+from ..sage_types import Exact, Expression, Matrix, Number, SageObject
 from ..symbolic.branch import Branch, read_unknowns, solve_for
 from ..symbolic.conditions import Condition, denominators, specialise, tidy
 from ..symbolic.display import public, symbolic
@@ -68,11 +68,11 @@ class VariationalProblem(SageObject):
 
     def __init__(
         self,
-        state: Any,
-        operator: Any,
-        measurements: Any,
-        weights: Any = None,
-        parameters: Any = None,
+        state: object,
+        operator: object,
+        measurements: object,
+        weights: object = None,
+        parameters: object = None,
     ) -> None:
         r = self._realization = Realization(state, measurements)
         observables = {
@@ -83,7 +83,7 @@ class VariationalProblem(SageObject):
             {name for y in observables.values() for c in y.flat for name in c.symbols()}
         )
         self._names = present if parameters is None else read_unknowns(parameters, present)[1]
-        self._free: list[Any] = []
+        self._free: list[Expression] = []
         is_formal = isinstance(operator, BellPolynomial)
         self._expression = (
             hermitian_expression(operator)
@@ -96,12 +96,12 @@ class VariationalProblem(SageObject):
                 for key in combinations_with_replacement(range(len(self._names)), size):
                     before = self._jets[key[:1], p, x] if size == 2 else y
                     self._jets[key, p, x] = entrywise(
-                        lambda c, key=key: derivative(c, self._names[key[-1]]), before
+                        partial(derivative, symbol=self._names[key[-1]]), before
                     )
         coefficients = self._expression.change_ring(SCALARS).monomial_coefficients().values()
         self._conditions = denominators([*coefficients, *r.model.scalars()])
 
-    def _formal(self, operator: Any) -> BellPolynomial:
+    def _formal(self, operator: Exact) -> BellPolynomial:
         if not projective.equal(operator.T, entrywise(Scalar.conjugate, operator)):
             raise ValueError("the Bell operator is not Hermitian")
         r, scenario = self._realization, self._realization.scenario
@@ -149,7 +149,7 @@ class VariationalProblem(SageObject):
         """Return the Bell expression whose operator is the given one."""
         return self._expression
 
-    def free_parameters(self) -> list[Any]:
+    def free_parameters(self) -> list[Expression]:
         """Return the symbols that change the expression but not its operator."""
         return [s for s in self._free if str(s) in self._perturbation.domain.symbols]
 
@@ -157,7 +157,7 @@ class VariationalProblem(SageObject):
         """Return the state with the measurements."""
         return self._realization
 
-    def value(self) -> Any:
+    def value(self) -> Number:
         """Return the value of the expression on the state."""
         return public(Scalar(self._perturbation.domain, self._perturbation.value))
 
@@ -166,7 +166,7 @@ class VariationalProblem(SageObject):
         conditions = tidy(Condition(pivot, True) for pivot in pivots or ())
         return None if pivots is None or any(c.is_false() for c in conditions) else conditions
 
-    def top_eigenvector_conditions(self) -> list[Any]:
+    def top_eigenvector_conditions(self) -> list[Expression]:
         """Return inequalities that all hold iff the state is the unique top eigenvector."""
         conditions = self._top_conditions()
         return [SR.zero() > 0] if conditions is None else [c.relation() for c in conditions]
@@ -182,15 +182,15 @@ class VariationalProblem(SageObject):
             )
         return conditions is not None
 
-    def gradient(self) -> list[Any]:
+    def gradient(self) -> list[Number]:
         """Return the derivatives of the state's eigenvalue along the parameters."""
         return [public(g) for g in self._gradient]
 
-    def conditions(self) -> list[Any]:
+    def conditions(self) -> list[Expression]:
         """Return independent equations that say that the gradient vanishes."""
         return [symbolic(e) == 0 for e in independent_equations(self._gradient, self._conditions)]
 
-    def solve(self, unknowns: Any) -> list[Branch]:
+    def solve(self, unknowns: object) -> list[Branch]:
         """Return the branches on which the gradient vanishes; see :meth:`SumOfSquares.solve`."""
         equations = independent_equations(self._gradient, self._conditions)
         return solve_for(
@@ -200,11 +200,11 @@ class VariationalProblem(SageObject):
             getattr(self._perturbation.domain, "variables", ()),
         )
 
-    def hessian(self) -> Any:
+    def hessian(self) -> Matrix:
         """Return the second derivatives of the state's eigenvalue, which must not be degenerate."""
         return self._perturbation.hessian(len(self._names))
 
-    def subs(self, values: Any = None, **named: Any) -> VariationalProblem:
+    def subs(self, values: object = None, **named: object) -> VariationalProblem:
         """Give values to symbols. Derivatives are still taken along the original parameters."""
         change = Substitution(values, **named)
         change.require_known(sorted({*self._perturbation.domain.symbols, *self._names}))
@@ -219,11 +219,10 @@ class VariationalProblem(SageObject):
         return new
 
 
-def _operator(operator: Any, weights: Any) -> Any:
+def _operator(operator: object, weights: object) -> Exact:
     parts = read_matrices(operator, "the operator", "stabiliser")
-    weights = [1] * len(parts) if weights is None else sequence(weights, "weights")
-    if len(weights) != len(parts):
-        raise ValueError(f"there are {len(parts)} stabilisers and {len(weights)} weights")
-    return sum(
-        part * exact(weight, f"weight {i}") for i, (part, weight) in enumerate(zip(parts, weights))
-    )
+    listed = [1] * len(parts) if weights is None else sequence(weights, "weights")
+    if len(listed) != len(parts):
+        raise ValueError(f"there are {len(parts)} stabilisers and {len(listed)} weights")
+    terms = (part * exact(w, f"weight {i}") for i, (part, w) in enumerate(zip(parts, listed)))
+    return reduce(add, terms)

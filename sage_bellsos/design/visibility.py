@@ -1,21 +1,37 @@
-"""The least visibility in a cone of Gram matrices, in floating point."""
+"""
+The least visibility in a cone of Gram matrices, in floating point.
+
+With the quantum bound fixed at 1 and no constant term, the visibility is the local bound. It is
+minimised through the dual program, over moments ``x`` and weights ``w`` of deterministic points:
+
+    maximise -x[0]  with  M(x) positive,  behaviour(x) + sum of w[k] point[k] = pull,
+                          w >= 0,  sum of w = 1.
+
+The multiplier of ``M(x)`` is the Gram matrix of ``1 - S``. If the points are too many to list,
+those that score best on ``S`` are added until none beats the known ones: a cutting-plane method.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ..algebra.tables import projector_map, table_shape
 from ..kernel.strategies import Enumeration, Strategy, all_strategies, strategy_count, word_values
-from ..sdp.program import Program
+from ..sage_types import Floats
+from ..sdp.program import NO_POINT, Block, Program
 from ..sdp.reduction import Reduction
-from ..sdp.solving import solve
+from ..sdp.solving import TOLERANCE, solve
 
-ALL_AT_ONCE, NEW_CUTS = 1100, 200  # strategies
+ALL_AT_ONCE, NEW_CUTS = 1100, 200  # points that one program can hold; points added in each round
+LISTED = 16 * ALL_AT_ONCE  # strategies; symmetry may merge so many into few enough points
+POINT_DIGITS = 9  # points that agree to these differ by rounding error alone
+UNSOLVED = 1e-4  # an error above this, and far above the tolerance, means no optimum
+NO_BETTER = 1e-7  # a strategy that gains less is within the solver's error
 
 
 class LocalSet:
@@ -34,7 +50,7 @@ class LocalSet:
         self.basis = self.basis[self.numbers].toarray()
         self.norms = (abs(self.basis) ** 2).sum(axis=0)
         self.points = np.zeros((0, len(self.variables)))
-        self.is_complete = strategy_count(self.scenario) <= 16 * ALL_AT_ONCE
+        self.is_complete = strategy_count(self.scenario) <= LISTED
         if self.is_complete:
             self._add(list(all_strategies(self.scenario)))
         if not self.is_complete or len(self.points) > ALL_AT_ONCE:
@@ -44,7 +60,7 @@ class LocalSet:
                 [tuple(tuple(random.integers(row)) for row in outcomes) for _ in range(NEW_CUTS)]
             )
 
-    def point(self, values: Any) -> Any:
+    def point(self, values: Floats) -> Floats:
         """Return the coordinates of behaviours, given the values of :attr:`words`."""
         return (values @ self.basis.conj()).real / self.norms
 
@@ -53,11 +69,11 @@ class LocalSet:
             [self.points, self.point(word_values(self.scenario, strategies, self.words))]
         )
         self.points = points[
-            np.sort(np.unique(points.round(9) + 0.0, axis=0, return_index=True)[1])
+            np.sort(np.unique(points.round(POINT_DIGITS) + 0.0, axis=0, return_index=True)[1])
         ]
 
     @cached_property
-    def from_projectors(self) -> Any:
+    def from_projectors(self) -> Floats:
         """The matrix from a flattened Collins-Gisin behaviour to its point."""
         scenario = self.scenario
         maps = [
@@ -67,13 +83,13 @@ class LocalSet:
         rows = [reduce(np.kron, (m[local] for m, local in zip(maps, word))) for word in self.words]
         return self.point(np.array(rows).T).T
 
-    def projector_tensor(self, expression: Any) -> Any:
+    def projector_tensor(self, expression: Floats) -> Floats:
         """Return the Collins-Gisin coefficients of an expression."""
         return (expression @ self.from_projectors).reshape(
             table_shape(self.scenario, "collins-gisin")
         )
 
-    def maximum(self, expression: Any) -> float:
+    def maximum(self, expression: Floats) -> float:
         """Return the local bound, and remember the best strategies."""
         if not self.is_complete:
             best = Enumeration(self.scenario).best(self.projector_tensor(expression), NEW_CUTS)
@@ -88,17 +104,17 @@ class Optimum(NamedTuple):
     """
 
     visibility: float
-    expression: Any = None
-    x: Any = None
+    expression: Floats = NO_POINT
+    x: Floats = NO_POINT
     bound: float = np.inf
 
 
 def least_visibility(
     local: LocalSet,
-    blocks: list[Any],
-    pull: Any = 0,
+    blocks: list[Block],
+    pull: Floats | float = 0,
     solver: str | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = TOLERANCE,
 ) -> Optimum:
     """
     Minimise ``L(S) - S(pull)`` over the expressions for which ``1 - S`` is a sum of squares.
@@ -121,11 +137,11 @@ def least_visibility(
             positive,
         )
         solution = solve(program, solver, tolerance, independent=bool(np.any(pull)))
-        if solution.error > max(1e-4, 100 * tolerance):
+        if solution.error > max(UNSOLVED, 100 * tolerance):
             return Optimum(np.inf)
         expression = -np.sum([b.adjoint(z) for b, z in zip(blocks, solution.duals)], axis=0)[
             local.variables
         ]
         known = (local.points @ expression).max()
-        if local.maximum(expression) <= known + 1e-7:
+        if local.maximum(expression) <= known + NO_BETTER:
             return Optimum(float(known), expression, solution.x[:count], solution.value)

@@ -9,42 +9,58 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.tables import roots_of_unity
 from ..algebra.terms import Terms
+from ..errors import CertificateNotFound
+from ..exact.domain import Domain
 from ..exact.linalg import Vector, approximate, dense, zeros
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..exact.scalar import Scalar, unify_least
-from ..sdp.program import DenseBlock, Program
+from ..sage_types import Element, Exact, Floats
+from ..sdp.program import NO_POINT, Block, DenseBlock, Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import solve
 from ..size_limits import check_size
 from .nullifiers import NullifierSpace
 
 MARGIN = 2e-9  # a least eigenvalue above this, at trace 1, counts as inside the cone
+TOLERANCE = 1e-11  # of the solver: well below MARGIN, so that the margin's sign can be read
+UNSOLVED = 1e-5  # a larger error means that the solver found no Gram matrix
+
+
+def number_field(domain: Domain) -> NumberDomain:
+    """Return the domain, which must be a number field for anything to be rounded into it."""
+    if not isinstance(domain, NumberDomain):
+        raise CertificateNotFound("exact rounding needs algebraic numbers, and these are not")
+    return domain
 
 
 class Centre(NamedTuple):
     """The Gram matrix with the largest least eigenvalue, and the moments that limit it."""
 
     margin: float
-    gram: Any = None
-    x: Any = None
+    gram: Floats = NO_POINT
+    x: Floats = NO_POINT
 
 
 class GramCone:
     """``nullifiers`` maps each free word's number to the nullifier with that word and no other."""
 
     def __init__(
-        self, reduction: Reduction, domain: Any, nullifiers: dict[int, Vector], needed: Any
+        self,
+        reduction: Reduction,
+        domain: Domain,
+        nullifiers: dict[int, Vector],
+        needed: NumberDomain,
     ) -> None:
         entries = [Scalar(domain, c) for row in nullifiers.values() for c in row.values()]
         self.needed = needed  # the field that the expression and the relabellings need
-        self.domain, values = unify_least(entries, [needed])
-        stream = iter(values)
+        least, values = unify_least(entries, [needed])
+        self.domain, stream = number_field(least), iter(values)
         self.nullifiers = {free: {i: next(stream) for i in row} for free, row in nullifiers.items()}
         self.free, self.moments = list(nullifiers), reduction.moments
         self.imaginary = self.domain.zero if self.domain.is_real else self.domain.imaginary
@@ -60,20 +76,20 @@ class GramCone:
         return cls(space.reduction, space.domain, space.vectors, needed)
 
     @cached_property
-    def exact_basis(self) -> Any:
+    def exact_basis(self) -> Exact:
         """The nullifiers as the columns of an array."""
         return dense(self.domain, list(self.nullifiers.values()), self.reduction.size).T
 
     @cached_property
-    def basis(self) -> Any:
+    def basis(self) -> Floats:
         return approximate(self.domain, self.exact_basis)
 
     @cached_property
-    def frame(self) -> Any:
+    def frame(self) -> Floats:
         return self.reduction.frame(self.basis)
 
     @cached_property
-    def blocks(self) -> list[Any]:
+    def blocks(self) -> list[Block]:
         return self.reduction.blocks(self.basis, distinct=False)
 
     @cached_property
@@ -82,13 +98,13 @@ class GramCone:
         return DenseBlock.compress(self.reduction.entries, self.frame, self.reduction.is_real)
 
     @cached_property
-    def variable_terms(self) -> list[tuple[int, int, Any]]:
+    def variable_terms(self) -> list[tuple[int, int, Element]]:
         """The exact entries ``(moment, variable, value)`` of the reduction's basis."""
         orbits = self.reduction.orbits
         values = orbits.values(roots_of_unity(self.domain, orbits.order), self.imaginary)
         return list(zip(orbits.basis[0].tolist(), orbits.basis[1].tolist(), values))
 
-    def exact_functional(self, coefficients: Vector) -> Any:
+    def exact_functional(self, coefficients: Vector) -> Exact:
         """Return the expectation of a polynomial, given by moment number, as an exact row."""
         row = zeros(self.domain, self.reduction.count)
         for moment, variable, value in self.variable_terms:
@@ -96,20 +112,22 @@ class GramCone:
                 row[variable] += coefficients[moment] * value
         return row
 
-    def numbered(self, domain: Any, terms: Terms) -> Vector:
+    def numbered(self, domain: Domain, terms: Terms) -> Vector:
         return {
             self.moments.number[word]: self.domain.convert(c, domain) for word, c in terms.items()
         }
 
-    def functional_of(self, gram: Any) -> Any:
+    def functional_of(self, gram: Floats) -> Floats:
         return self.reduction.functional(self.moments.collect(gram))
 
-    def centre(self, polynomial: Any, loose: Sequence[int] = ()) -> Centre:
+    def centre(self, polynomial: Floats, loose: Sequence[int] = ()) -> Centre:
         """
         Maximise the least eigenvalue among Gram matrices of a polynomial with constant term 1.
 
         ``polynomial`` is its numerical functional; the variables ``loose`` may take any value.
         """
+        # Gram side: maximise t with Z - t positive. This is its dual, on the moments: minimise
+        # <polynomial> with M(x) positive, trace M(x) = size and the loose variables zero.
         if not self.free:
             return Centre(-np.inf)
         trace = self.functional_of(self.frame @ self.frame.conj().T)
@@ -122,8 +140,8 @@ class GramCone:
             np.vstack([trace / size, pinned]),
             np.eye(1, 1 + len(loose))[0],
         )
-        solution = solve(program, "SCHUR", 1e-11)
-        if solution.error > 1e-5:
+        solution = solve(program, "SCHUR", TOLERANCE)
+        if solution.error > UNSOLVED:
             return Centre(-np.inf)
         margin = -solution.value / size
         gram = self.reduction.gram(self.blocks, solution.duals)

@@ -1,8 +1,15 @@
-"""From an exact positive definite Gram matrix to weighted squares with short numbers."""
+"""
+From an exact positive definite Gram matrix to weighted squares with short numbers.
+
+``G = L D L^dagger`` gives the fewest squares, but its numbers can grow with each row. Then
+``G = C^dagger C + R`` is used instead: ``C`` is a rounded Cholesky factor of ``G`` less half its
+least eigenvalue, which leaves ``R`` diagonally dominant. Each entry ``w u`` of ``R`` above the
+diagonal is the cross term of ``w |e_i + u e_j|^2``, and a positive diagonal remains.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from sage.rings.rational_field import QQ
@@ -17,15 +24,21 @@ from ..exact.linalg import (
     product,
     rows_of,
 )
+from ..exact.number_domain import NumberDomain
+from ..sage_types import Element, Exact, Floats
 
 LONGEST_LDL = 4_000_000  # bits; a longer matrix is split without trying
+FLOAT_DIGITS = 16  # a finer grid than floats resolve cannot help
+SINGULAR = 1e-14  # a smaller relative eigenvalue is lost in rounding error
+SWELLING = 4  # the factors may be this many times as long as the matrix
+FREE_BITS = 20_000  # and this much longer, so that small matrices keep their LDL form
 
 
-def grid_unit(domain: Any) -> complex:
+def grid_unit(domain: NumberDomain) -> complex:
     return 1j if domain.is_real else domain.approx(domain.imaginary)
 
 
-def on_grid(array: Any, denominator: int, unit: complex) -> Any:
+def on_grid(array: Floats, denominator: int, unit: complex) -> Floats:
     """Round to multiples of ``1 / denominator`` and of ``unit / denominator``, in floats."""
     real = np.round(array.real * denominator) / denominator
     return (
@@ -35,8 +48,8 @@ def on_grid(array: Any, denominator: int, unit: complex) -> Any:
     )
 
 
-def exact_on_grid(domain: Any, array: Any, denominator: int) -> Any:
-    def exact(parts: Any) -> Any:
+def exact_on_grid(domain: NumberDomain, array: Floats, denominator: int) -> Exact:
+    def exact(parts: Floats) -> Exact:
         return entrywise(
             lambda x: domain.field(QQ(int(x)) / denominator), np.round(parts * denominator)
         )
@@ -46,12 +59,12 @@ def exact_on_grid(domain: Any, array: Any, denominator: int) -> Any:
     return exact(array.real) + exact(array.imag / grid_unit(domain).imag) * domain.imaginary
 
 
-def length(domain: Any, values: Any) -> int:
+def length(domain: NumberDomain, values: Iterable[Element]) -> int:
     """Return roughly the number of bits that the values take to write."""
     return sum(8 + c.height().nbits() for x in values for c in domain.coordinates(x) if c)
 
 
-def cross_squares(domain: Any, c: Any) -> list[tuple[Any, Any]]:
+def cross_squares(domain: NumberDomain, c: Element) -> list[tuple[Element, Element]]:
     """
     Return pairs ``(w, u)``, with ``w > 0`` and ``u`` simple, such that the ``w u`` add up to
     ``c``.
@@ -63,7 +76,7 @@ def cross_squares(domain: Any, c: Any) -> list[tuple[Any, Any]]:
     return [(x * domain.sign(x), unit * domain.sign(x)) for x, unit in parts if x]
 
 
-def _dominant_squares(domain: Any, rest: Any) -> list[tuple[Any, Vector]] | None:
+def _dominant_squares(domain: NumberDomain, rest: Exact) -> list[tuple[Element, Vector]] | None:
     squares, diagonal = [], list(rest.diagonal())
     for i, j in np.argwhere(np.triu(rest.astype(bool), 1)).tolist():
         for weight, unit in cross_squares(domain, rest[i, j]):
@@ -75,11 +88,11 @@ def _dominant_squares(domain: Any, rest: Any) -> list[tuple[Any, Vector]] | None
     return [(x, {i: domain.one}) for i, x in enumerate(diagonal)] + squares
 
 
-def _split_squares(domain: Any, gram: Any) -> list[tuple[Any, Vector]]:
+def _split_squares(domain: NumberDomain, gram: Exact) -> list[tuple[Element, Vector]]:
     """Take out a rounded Cholesky factor, so that the rest is diagonally dominant."""
     values, unit = approximate(domain, gram), grid_unit(domain)
     least = np.linalg.eigvalsh(values)[0]
-    for denominator in (10**k for k in range(16) if least > 1e-14 * abs(values).max()):
+    for denominator in (10**k for k in range(FLOAT_DIGITS) if least > SINGULAR * abs(values).max()):
         factor = np.linalg.cholesky(values - least / 2 * np.eye(len(gram))).conj().T
         rounded = on_grid(factor, denominator, unit)
         rest = values - rounded.conj().T @ rounded
@@ -93,11 +106,11 @@ def _split_squares(domain: Any, gram: Any) -> list[tuple[Any, Vector]]:
     raise CertificateNotFound("the rounded Gram matrix is not safely positive definite")
 
 
-def gram_squares(domain: Any, gram: Any) -> list[tuple[Any, Vector]]:
+def gram_squares(domain: NumberDomain, gram: Exact) -> list[tuple[Element, Vector]]:
     """
     Return ``(w, v)`` with ``gram[i, j] = sum of w conj(v[i]) v[j]``, by LDL unless that swells.
     """
-    budget, squares = 4 * length(domain, gram.flat) + 20_000, []
+    budget, squares = SWELLING * length(domain, gram.flat) + FREE_BITS, []
     if budget > LONGEST_LDL:
         return _split_squares(domain, gram)
     for weight, row in hermitian_squares(domain, rows_of(gram)):

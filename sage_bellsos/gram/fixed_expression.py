@@ -1,28 +1,38 @@
-"""A sum of squares of maximal rank for a given expression and a realization that maximises it."""
+"""
+A sum of squares of maximal rank for a given expression and a realization that maximises it.
+
+If ``bound - S = sum of N^dagger N`` and the realization attains the bound, each ``N`` annihilates
+its state. So take the cone over those nullifiers, find its least face that holds the Gram
+matrices of ``bound - S``, and round the centre of that face.
+"""
 
 from __future__ import annotations
 
 from math import log2
-from typing import Any
 
 from sage.rings.rational_field import QQ
 
+from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
 from ..algebra.terms import Terms, converted
 from ..bounds.relaxation import is_real_in_projectors, moment_matrix
 from ..errors import CertificateNotFound
+from ..exact.domain import Domain
 from ..exact.linalg import combination, scaled
 from ..exact.scalar import unify_least
 from ..kernel.proof import Proof
 from ..quantum.model import Model
 from ..sdp.reduction import Reduction
-from .cone import MARGIN, GramCone
+from .cone import MARGIN, GramCone, number_field
 from .faces import least_face
 from .nullifiers import nullifier_space
 from .rounding import exact_squares
 
 
-def tight_proof(algebra: Any, domain: Any, terms: Terms, model: Model, level: Any) -> Proof:
+def tight_proof(
+    algebra: BellAlgebra, domain: Domain, terms: Terms, model: Model, level: Level
+) -> Proof:
     scenario = algebra.scenario
     moments = moment_matrix(scenario, level)
     moments.coefficients(algebra, domain, terms)  # names the monomial if the level is too low
@@ -36,7 +46,8 @@ def tight_proof(algebra: Any, domain: Any, terms: Terms, model: Model, level: An
         raise CertificateNotFound("the realization does no better than random outcomes")
     group = word_symmetries(scenario, needed, [terms], moments.words)
     conjugation = is_real_in_projectors(scenario, needed, terms)
-    cone = GramCone.of_space(nullifier_space(model, Reduction(moments, group, conjugation)), needed)
+    space = nullifier_space(model, Reduction(moments, group, conjugation))
+    cone = GramCone.of_space(space, number_field(needed))
     polynomial = {moments.number[word]: c / size for word, c in difference.items()}
     face, centre = least_face(cone, needed, polynomial)
     if centre.margin < MARGIN:

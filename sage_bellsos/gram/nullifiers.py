@@ -7,13 +7,14 @@ them all. So the equations are closed under the group before the kernel is taken
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..algebra.tables import roots_of_unity
+from ..exact.domain import Domain
 from ..exact.linalg import Span, Vector, relations
-from ..exact.number_domain import NumberDomain, cyclotomic
+from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, unify_least
-from ..quantum.model import Model
+from ..quantum.model import Index, Model
 from ..sdp.reduction import Reduction
 
 
@@ -21,13 +22,13 @@ class NullifierSpace(NamedTuple):
     """``vectors`` maps each free word's number to the nullifier with that word and no other."""
 
     reduction: Reduction
-    domain: NumberDomain
+    domain: Domain
     vectors: dict[int, Vector]
 
 
 def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
     domain = model.domain
-    rows: dict[Any, Vector] = {}
+    rows: dict[Index, Vector] = {}
     for i, word in enumerate(reduction.moments.words):
         for index, x in model.image(word).items():
             rows.setdefault(index, {})[i] = x
@@ -45,14 +46,14 @@ def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
     return NullifierSpace(reduction, domain, _kernel(domain, kept, reduction.size))
 
 
-def _kernel(domain: Any, rows: list[Vector], size: int) -> dict[int, Vector]:
+def _kernel(domain: Domain, rows: list[Vector], size: int) -> dict[int, Vector]:
     columns = ((i, {k: row[i] for k, row in enumerate(rows) if i in row}) for i in range(size))
     return relations(domain, columns)
 
 
 def _least_echelon(
-    domain: Any, rows: list[Vector], size: int, order: int
-) -> tuple[Any, list[Vector]]:
+    domain: Domain, rows: list[Vector], size: int, order: int
+) -> tuple[Domain, list[Vector]]:
     """Return the reduced echelon form, whose field is often far smaller than that of the rows."""
     kernel = _kernel(domain, rows, size)
     echelon = {i: {i: domain.one} for i in range(size) if i not in kernel}

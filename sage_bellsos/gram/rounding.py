@@ -1,30 +1,45 @@
-"""From a numerical Gram matrix inside a cone to exact squares."""
+"""
+From a numerical Gram matrix inside a cone to exact squares.
+
+The Gram matrices of a polynomial are the positive solutions of a linear system ``A(G) = b``.
+Round ``G`` to a grid and restore the equations exactly: the result is positive if it moved by
+less than the least eigenvalue. This follows Peyrl and Parrilo (Theor. Comput. Sci. 409, 269
+(2008)), who project orthogonally. Here only one entry for each equation is corrected, so that
+the others keep their short numbers:
+
+    G = round(G) + D,   A(D) = b - A(round(G)),   D zero outside the pivots.
+
+Averaging over the symmetries and the adjoint then makes ``G`` Hermitian and invariant. Grids are
+tried in floats, coarsest first, and only the one chosen is worked out exactly.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..algebra.terms import Square
 from ..errors import CertificateNotFound
 from ..exact.linalg import Vector, array_of, combination, dagger, product, solve_square, zeros
+from ..sage_types import Exact, Floats
 from ..sdp.program import DenseBlock
 from ..sdp.selection import cheapest_independent
 from .cone import GramCone
 from .factoring import exact_on_grid, gram_squares, grid_unit, length, on_grid
 
+DENOMINATORS = (1, 2, 4, 8, 16, 32, *(10**k for k in range(2, 16)))  # up to what floats resolve
+MARGIN_LOSS = 8  # the least eigenvalue may shrink so many times; factoring needs the rest
 
-def constraint_vectors(cone: GramCone) -> Any:
+
+def constraint_vectors(cone: GramCone) -> Floats:
     """Return one column for each variable, with the inner products of their moment matrices."""
     flattened = cone.compressed.flattened()
-    return np.linalg.qr(
-        (flattened if cone.compressed.is_real else flattened.view(float)).T, mode="r"
-    )
+    real = flattened if cone.compressed.is_real else flattened.view(float)
+    return np.asarray(np.linalg.qr(real.T, mode="r"))
 
 
-def _pair_column(cone: GramCone, left: Vector, right: Vector) -> Any:
+def _pair_column(cone: GramCone, left: Vector, right: Vector) -> Exact:
     """Return the exact functional of ``left^dagger right``."""
     index, conj = cone.moments.index, cone.domain.conj
     parts = ((conj(a), {int(index[u, v]): b for v, b in right.items()}) for u, a in left.items())
@@ -34,7 +49,7 @@ def _pair_column(cone: GramCone, left: Vector, right: Vector) -> Any:
 class _Rounding:
     """``G[a, b]`` multiplies ``N_a^dagger N_b``; a few pivot entries absorb the rounding error."""
 
-    def __init__(self, cone: GramCone, rows: Sequence[int], targets: Any) -> None:
+    def __init__(self, cone: GramCone, rows: Sequence[int], targets: Exact) -> None:
         self.cone, self.rows, self.targets = cone, list(rows), targets
         self.wanted = np.array([cone.domain.approx(x).real for x in targets])
         block = DenseBlock.compress(
@@ -48,7 +63,7 @@ class _Rounding:
         costs = (lengths[left] + lengths[right])[usable]
         self.pivots = usable[cheapest_independent(whitened, costs)]
 
-    def _corrected(self, entries: Any) -> Any:
+    def _corrected(self, entries: Floats) -> Floats:
         """Return, in floats, the matrix over the words that the exact steps would give."""
         flat = entries.ravel().copy()
         flat[self.pivots] += np.linalg.solve(
@@ -57,7 +72,8 @@ class _Rounding:
         basis = self.cone.basis
         return self.cone.reduction.average(basis @ flat.reshape(entries.shape).T @ basis.conj().T)
 
-    def coarsest_denominator(self, gram: Any) -> tuple[Any, int]:
+    def coarsest_denominator(self, gram: Floats) -> tuple[Floats, int]:
+        """Return the entries, projected on the equations, and the first grid that keeps room."""
         cone, frame = self.cone, self.cone.frame
         inside, system = frame.conj().T @ gram @ frame, cone.compressed.flattened()[self.rows]
         error = self.wanted - (system.conj() @ inside.ravel()).real
@@ -67,21 +83,19 @@ class _Rounding:
         margin = np.linalg.eigvalsh(inside)[0]
         entries = (frame @ inside @ frame.conj().T)[np.ix_(cone.free, cone.free)].T
         entries = entries.real if cone.domain.is_real else entries.astype(complex)
-        for denominator in (
-            (1, 2, 4, 8, 16, 32, *(10**k for k in range(2, 16))) if margin > 0 else ()
-        ):
+        for denominator in DENOMINATORS if margin > 0 else ():
             rounded = self._corrected(on_grid(entries, denominator, grid_unit(cone.domain)))
-            if np.linalg.eigvalsh(frame.conj().T @ rounded @ frame)[0] > margin / 8:
+            if np.linalg.eigvalsh(frame.conj().T @ rounded @ frame)[0] > margin / MARGIN_LOSS:
                 return entries, denominator
         raise CertificateNotFound(
             "the Gram matrix is too close to the boundary of its cone to be rounded"
         )
 
-    def _over_words(self, entries: Any) -> Any:
+    def _over_words(self, entries: Exact) -> Exact:
         domain, basis = self.cone.domain, self.cone.exact_basis
         return product(domain, product(domain, basis, entries.T), dagger(domain, basis))
 
-    def exact_gram(self, entries: Any, denominator: int) -> Any:
+    def exact_gram(self, entries: Floats, denominator: int) -> Exact:
         cone, domain = self.cone, self.cone.domain
         rounded = exact_on_grid(domain, entries, denominator)
         full = self._over_words(rounded)
@@ -106,7 +120,7 @@ class _Rounding:
 
 
 def exact_squares(
-    cone: GramCone, gram: Any, polynomial: Vector, rows: Sequence[int] | None = None
+    cone: GramCone, gram: Floats, polynomial: Vector, rows: Sequence[int] | None = None
 ) -> list[Square]:
     """
     Return squares, of full rank in the cone, whose sum matches a polynomial given by moment number.
@@ -117,7 +131,8 @@ def exact_squares(
         vectors = constraint_vectors(cone)
         rows = cheapest_independent(vectors, -np.arange(vectors.shape[1]))
     rounding = _Rounding(cone, rows, cone.exact_functional(polynomial)[list(rows)])
-    nullifiers, words, squares = list(cone.nullifiers.values()), cone.moments.words, []
+    nullifiers, words = list(cone.nullifiers.values()), cone.moments.words
+    squares: list[Square] = []
     for weight, mixing in gram_squares(
         cone.domain, rounding.exact_gram(*rounding.coarsest_denominator(gram))
     ):

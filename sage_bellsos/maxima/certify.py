@@ -1,23 +1,35 @@
-"""Proved upper bounds from numerical relaxations."""
+"""
+Proved upper bounds from numerical relaxations.
+
+Round a factor ``C`` of the numerical Gram matrix ``C^dagger C``: its rows are exact squares, and
+they miss ``bound - S`` by a small leftover. Words are unitary, so each term of that is the cross
+term of ``w (1 + u word)^dagger (1 + u word)``, at the price of ``w (1 + |u|^2)`` in the bound.
+"""
 
 from __future__ import annotations
 
 from math import ceil, floor, log10
-from typing import Any
 
 import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..algebra.element import BellPolynomial, hermitian_expression
+from ..algebra.levels import Level
+from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, expand_squares, to_terms
 from ..arguments import fraction_of_one
-from ..bounds.relaxation import Relaxation
+from ..bounds.relaxation import TOLERANCE, Relaxation
 from ..errors import CertificateNotFound
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join
-from ..gram.factoring import cross_squares, exact_on_grid
+from ..gram.factoring import FLOAT_DIGITS, cross_squares, exact_on_grid
 from ..kernel.proof import Proof
 from ..proofs.certificate import Certificate, certificate_of
+from ..sage_types import Element
+
+DEFAULT_TOLERANCE = 1e-6  # what the solvers reach with digits to spare
+LEAST_TOLERANCE = 1e-12  # no solver in floats does better
+HEADROOM = 1e4  # the solver must be so much more accurate, since all entries' errors add up
 
 
 def algebraic_terms(S: BellPolynomial) -> tuple[NumberDomain, Terms]:
@@ -29,9 +41,12 @@ def algebraic_terms(S: BellPolynomial) -> tuple[NumberDomain, Terms]:
     return domain, terms
 
 
-def _absorbing_squares(scenario: Any, domain: Any, leftover: Terms) -> tuple[list[Square], Any]:
+def _absorbing_squares(
+    scenario: Scenario, domain: NumberDomain, leftover: Terms
+) -> tuple[list[Square], Element]:
     """Return squares whose sum has the leftover's terms, and that sum's constant term."""
-    squares, constant = [], domain.zero
+    squares: list[Square] = []
+    constant = domain.zero
     for word, c in leftover.items():
         mirror = scenario.adjoint(word)
         if any(word) and word <= mirror:
@@ -39,6 +54,11 @@ def _absorbing_squares(scenario: Any, domain: Any, leftover: Terms) -> tuple[lis
                 squares.append((weight, {scenario.identity: domain.one, word: unit}))
                 constant += weight * (1 + unit * domain.conj(unit))
     return squares, constant
+
+
+def allowance_for(relaxation: Relaxation, tolerance: float = DEFAULT_TOLERANCE) -> float:
+    """Return how far a proved bound may lie above the value, even if that is near zero."""
+    return tolerance * max(abs(relaxation.value()), relaxation.scale / 100)
 
 
 def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float) -> Proof:
@@ -53,13 +73,15 @@ def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float)
     if domain.is_real and np.iscomplexobj(vectors):
         wider = join(domain, cyclotomic(4))
         domain, terms = wider, {word: wider.convert(c, domain) for word, c in terms.items()}
+    # Each Gram entry gets an equal share of the allowance. Dropped eigenvalues, the grid and the
+    # rounding of the bound each stay a digit or two below their share.
     precision = allowance / 10.0**exponent / len(words) ** 2
     kept = values > precision / 10
-    factor = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).conj().T, mode="r")
-    denominator = 10 ** min(16, 2 - floor(log10(precision)))
+    factor = np.asarray(np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).conj().T, mode="r"))
+    denominator = 10 ** min(FLOAT_DIGITS, 2 - floor(log10(precision)))
     weight = domain.field(QQ(10) ** exponent)
     rows = rows_of(exact_on_grid(domain, factor, denominator))
-    squares = [(weight, {words[i]: c for i, c in row.items()}) for row in rows if row]
+    squares: list[Square] = [(weight, {words[i]: c for i, c in row.items()}) for row in rows if row]
     leftover = combination([(-1, terms), (-1, expand_squares(scenario, domain, squares))])
     absorbing, constant = _absorbing_squares(scenario, domain, leftover)
     least = constant - leftover.get(scenario.identity, domain.zero)
@@ -73,7 +95,7 @@ def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float)
 
 
 def certify(
-    S: BellPolynomial, level: Any, tolerance: float = 1e-6, solver: str | None = None
+    S: BellPolynomial, level: Level, tolerance: float = 1e-6, solver: str | None = None
 ) -> Certificate:
     r"""
     Return a verified certificate for a rational bound just above the NPA value.
@@ -93,12 +115,12 @@ def certify(
         sage: proof.verify(), 0.2509397 < proof.bound() < 0.2509398
         (True, True)
     """
-    tolerance = fraction_of_one(tolerance, "tolerance", 1e-12)
+    tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
     algebraic_terms(S)
     if not S.local_degree():
         return certificate_of(Certificate(S, S.coefficient(1), []).proof.checked())
-    relaxation = Relaxation(S, level, solver=solver, tolerance=min(1e-9, tolerance / 1e4))
-    allowance = tolerance * max(abs(relaxation.value()), relaxation.scale / 100)
+    relaxation = Relaxation(S, level, solver=solver, tolerance=min(TOLERANCE, tolerance / HEADROOM))
+    allowance = allowance_for(relaxation, tolerance)
     certificate = certificate_of(from_relaxation(S, relaxation, allowance))
     excess = float(certificate.bound()) - relaxation.value()
     if excess > allowance:

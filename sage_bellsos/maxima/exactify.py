@@ -1,10 +1,17 @@
-"""From a numerical maximiser to an exact realization."""
+"""
+From a numerical maximiser to an exact realization.
+
+Refine it to many digits (``refinement.py``), and write the projectors in a basis made from the
+measurements alone, so that no arbitrary local unitary is left in their entries. Recognise those
+and the value as algebraic numbers; the state is then an exact eigenvector. These are guesses,
+which are checked exactly, and tried again at a higher precision if they fail.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
-from typing import Any
 
 import numpy as np
 from sage.rings.rational_field import QQ
@@ -13,22 +20,29 @@ from ..algebra.scenario import Scenario
 from ..algebra.tables import roots_of_unity
 from ..algebra.terms import Terms
 from ..errors import CertificateNotFound, TooLarge
+from ..exact.domain import Domain
 from ..exact.linalg import approximate, array_of, boxed, entrywise, identity, relations, rows_of
 from ..exact.number_domain import cyclotomic
 from ..exact.recognition import Recogniser, precise
 from ..exact.scalar import Scalar, common_domain, unify
+from ..gram.cone import number_field
 from ..progress import Progress
 from ..quantum.inputs import in_domain
 from ..quantum.model import Model, least_model
 from ..quantum.numerical import Basis, NumericalRealization, normalised, projector
+from ..sage_types import Exact
 from ..size_limits import limits
 from .refinement import Refinement, irreducible_part
 
-PRECISIONS = (160, 400, 1000, 2400, 5000)
+PRECISIONS = (160, 400, 1000, 2400, 5000)  # bits; higher degrees need more to be recognised
 ORTHONORMAL_DEGREE = 16  # past this, the square roots of an orthonormal basis are not taken
+SQUARINGS = 40  # the power 2^40 leaves only the top eigenspace
+INDEPENDENT = 1e-7  # a smaller relative squared length is the error of a dependent vector
+SAME_VALUE = 1e-9  # a larger loss means that refinement left the maximum
+SPARE_BITS = 24  # may be lost in forming the projectors' entries
 
 
-def _anchor(projectors: list[Any]) -> Any:
+def _anchor(projectors: list[Exact]) -> Exact:
     """Return a vector that the measurements single out, up to a factor."""
     ranks = [round(complex(np.trace(p)).real) for p in projectors]
     if 1 in ranks:
@@ -36,13 +50,15 @@ def _anchor(projectors: list[Any]) -> Any:
     else:
         first = projectors[ranks.index(min(filter(None, ranks)))]
         power = first @ sum(p * (k * k + 1) for k, p in enumerate(projectors)) @ first
-        for _ in range(40):
+        for _ in range(SQUARINGS):
             power = power @ power
             power = power / np.trace(power)
     return normalised(power[:, np.argmax(abs(power.diagonal().astype(complex)))])
 
 
-def _canonical_party(bases: Sequence[Basis], orders: Sequence[int]) -> tuple[Any, list[list[Any]]]:
+def _canonical_party(
+    bases: Sequence[Basis], orders: Sequence[int]
+) -> tuple[Exact, list[list[Exact]]]:
     """
     Return the metric and the projectors in a basis built from the measurements alone.
 
@@ -57,35 +73,40 @@ def _canonical_party(bases: Sequence[Basis], orders: Sequence[int]) -> tuple[Any
         ):
             for v in vectors:
                 candidate = candidate - v * ((v.conj() @ candidate) / (v.conj() @ v))
-            if abs(complex((candidate.conj() @ candidate) / (old.conj() @ old))) > 1e-7:
+            if abs(complex((candidate.conj() @ candidate) / (old.conj() @ old))) > INDEPENDENT:
                 vectors.append(candidate)
     basis = np.array(vectors).T
     metric = (basis.conj() * basis).sum(axis=0)
     return metric, [[basis.conj().T @ p @ basis / metric[:, None] for p in row] for row in rows]
 
 
-def _recognised(scenario: Scenario, bases: Any, recognise: Recogniser) -> Model | None:
+def _recognised(
+    scenario: Scenario, bases: Sequence[Sequence[Basis]], recognise: Recogniser
+) -> Model | None:
     """Return the measurements, with a dummy state."""
     metrics, projectors = zip(*map(_canonical_party, bases, scenario.outcomes))
     arrays, exact = [*metrics, *(p for party in projectors for row in party for p in row)], []
     for array in arrays:
         scalars = []
         for x in array.flat:
-            scalars.append(recognise(x))
-            if scalars[-1] is None:
+            if (scalar := recognise(x)) is None:
                 return None
+            scalars.append(scalar)
         exact.append(array_of(scalars, *array.shape))
     domain = common_domain([recognise.domain, cyclotomic(scenario.order)])
     stream = (in_domain(domain, array) for array in exact)
-    metrics = [next(stream) for _ in metrics]
+    squares = [next(stream) for _ in metrics]
     generators = [
-        [sum(next(stream) * boxed(omega) for omega in roots_of_unity(domain, d)) for d in row]
+        [
+            reduce(np.add, (next(stream) * boxed(omega) for omega in roots_of_unity(domain, d)))
+            for d in row
+        ]
         for row in scenario.outcomes
     ]
-    return least_model(scenario, domain, {(0,) * scenario.parties: domain.one}, generators, metrics)
+    return least_model(scenario, domain, {(0,) * scenario.parties: domain.one}, generators, squares)
 
 
-def eigenstates(model: Model, domain: Any, terms: Terms, value: Scalar) -> list[Model]:
+def eigenstates(model: Model, domain: Domain, terms: Terms, value: Scalar) -> list[Model]:
     """Return the same measurements with each vector of a basis of an eigenspace as the state."""
     r = model.in_domain(common_domain([model.domain, domain, value.domain]))
     both, operator = r.operator(domain, terms)
@@ -108,7 +129,7 @@ def orthonormal(model: Model) -> Model:
             domain, values = unify(roots, [r.domain])
     except TooLarge:
         return r
-    if domain.degree > max(ORTHONORMAL_DEGREE, r.domain.degree):
+    if number_field(domain).degree > max(ORTHONORMAL_DEGREE, number_field(r.domain).degree):
         return r
     r, stream = r.in_domain(domain), iter(values)
     lengths = [entrywise(lambda _: next(stream), metric) for metric in r.metrics]
@@ -130,14 +151,14 @@ def deterministic(scenario: Scenario, strategy: Sequence[Sequence[int]]) -> Mode
 
 
 def exactify(
-    found: NumericalRealization, coefficients: Sequence[Any], domain: Any, terms: Terms
+    found: NumericalRealization, coefficients: tuple[Domain, Exact], domain: Domain, terms: Terms
 ) -> Model | None:
     """
     Return an exact realization near a numerical maximiser, or ``None``.
 
     ``coefficients`` is a domain and the Collins-Gisin tensor of the expression ``terms``.
     """
-    real_domain, exact = coefficients
+    real_domain, exact = number_field(coefficients[0]), coefficients[1]
     constant, exact = Scalar(real_domain, exact.flat[0]), exact.copy()
     exact.flat[0] = real_domain.zero
     largest = exact.flat[np.argmax(abs(approximate(real_domain, exact)))]
@@ -154,7 +175,7 @@ def exactify(
         if (
             not refinement.polish()
             or not refinement.isolate()
-            or refinement.numerical().value() < value - 1e-9
+            or refinement.numerical().value() < value - SAME_VALUE
         ):
             return None
     points = refinement.precise_points(
@@ -164,14 +185,16 @@ def exactify(
         for bits, point, precise_tensor in points:
             progress.update(f"{bits} bits")
             try:
-                recognise = Recogniser(real_domain, bits - 24)
+                recognise = Recogniser(real_domain, bits - SPARE_BITS)
                 top = recognise(refinement.value(point, precise_tensor))
                 if top is None and bits == PRECISIONS[-1]:
                     raise CertificateNotFound(
                         f"{bits} bits of the maximum show no polynomial of degree up to "
                         f"{recognise.largest}"
                     )
-                guess = None if top is None else _recognised(found.scenario, point[1], recognise)
+                if top is None:
+                    continue
+                guess = _recognised(found.scenario, point[1], recognise)
                 if guess is not None and guess.is_valid():
                     for model in eigenstates(guess, domain, terms, top * unit + constant):
                         return orthonormal(model)

@@ -1,16 +1,21 @@
-"""The exact quantum maximum of an expression."""
+"""
+The exact quantum maximum of an expression.
+
+Relaxations of rising level bound it from above, and the see-saw from below. Once the two agree
+numerically, the maximiser is made exact (``exactify.py``), and a sum of squares of its nullifiers
+proves the value (``gram/fixed_expression.py``).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import cycle, islice
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from ..algebra.element import BellPolynomial
-from ..algebra.levels import level_words, require_scenario
+from ..algebra.levels import Level, level_words, require_scenario
 from ..algebra.scenario import Scenario, Word
 from ..bounds.local import numerical_terms, real_coefficients
 from ..bounds.magnitude import require_range
@@ -27,10 +32,10 @@ from ..quantum.model import Model
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
 from ..size_limits import check_size, limits
-from .certify import algebraic_terms, from_relaxation
+from .certify import algebraic_terms, allowance_for, from_relaxation
 from .exactify import deterministic, exactify
 
-LADDER = (
+LADDER: tuple[Level, ...] = (
     1,
     "local 1",
     2,
@@ -47,11 +52,20 @@ LADDER = (
 )
 STARTS, GUESSES = 40, 4  # see-saw starts at each level; maximisers that may fail to be recognised
 CLOSED = 2e-8  # a gap below this, relative to the coefficients, counts as closed
+DIMENSIONS_TRIED = 5  # for each party, from the least upwards
+LARGEST_SPACE = 64  # past this joint dimension, many starts take too long
+PROMISING = 1e-4  # a start this near the goal is climbed further, even if not the best
+SWEEPS = 2000  # for such a start, since the see-saw converges only linearly
+BETTER = 1e-10  # a smaller gain is noise, and the earlier maximiser is kept
+ERROR_FACTOR = 10  # the solver's error only estimates the error of its value
+TOLERANCE = 1e-10  # of the solver: well below CLOSED
+TIGHTER = 1e-8  # a higher level that gains less is not worth its longer certificate
+Hint = Realization | NumericalRealization | None
 
 
-def rising_levels(scenario: Scenario, words: Any) -> list[Any]:
+def rising_levels(scenario: Scenario, words: Collection[Word]) -> list[Level]:
     """Return the levels within the limit whose moment matrices hold the words, smallest first."""
-    found: dict[frozenset[Word], Any] = {}
+    found: dict[frozenset[Word], Level] = {}
     for level in LADDER:
         try:
             with limits(words=limits.search_words):
@@ -69,15 +83,19 @@ def _dimension_choices(scenario: Scenario) -> list[list[int]]:
     """By Jordan's lemma, two binary settings never need more than a qubit."""
     least = [max(row) if len(row) > 1 else 1 for row in scenario.outcomes]
     fixed = [row == (2, 2) or len(row) == 1 for row in scenario.outcomes]
-    choices = [[d if done else d + extra for d, done in zip(least, fixed)] for extra in range(5)]
-    return [c for i, c in enumerate(choices) if not i or c != least and prod(c) <= 64]
+    choices = [
+        [d if done else d + extra for d, done in zip(least, fixed)]
+        for extra in range(DIMENSIONS_TRIED)
+    ]
+    return [c for i, c in enumerate(choices) if not i or c != least and prod(c) <= LARGEST_SPACE]
 
 
 class MaximiserSearch:
     """Numerical maximisers from seeded starts, and their exact forms."""
 
     def __init__(self, S: BellPolynomial) -> None:
-        self.scenario, *self.coefficients = real_coefficients(S)
+        self.scenario, domain, coefficients = real_coefficients(S)
+        self.coefficients = domain, coefficients
         self.exact_terms = algebraic_terms(S)
         self.tensor = approximate(*self.coefficients).real
         self.scale = abs(self.tensor.ravel()[1:]).max() or 1.0
@@ -93,11 +111,13 @@ class MaximiserSearch:
         self.obstacle = ""  # why no maximiser at all can be made exact
 
     def consider(self, found: NumericalRealization, goal: float = np.inf) -> NumericalRealization:
-        if self.best is None or found.value() > min(self.best.value(), goal - 1e-4 * self.scale):
+        if self.best is None or found.value() > min(
+            self.best.value(), goal - PROMISING * self.scale
+        ):
             found = climb(
-                self.scenario, self.tensor, found.bases, found.vector, 2000, keep_ranks=False
+                self.scenario, self.tensor, found.bases, found.vector, SWEEPS, keep_ranks=False
             )
-        if self.best is None or found.value() > self.best.value() + 1e-10 * self.scale:
+        if self.best is None or found.value() > self.best.value() + BETTER * self.scale:
             self.best = found
         return found
 
@@ -123,12 +143,12 @@ class MaximiserSearch:
 class _Attempt:
     """What is known about the maximum so far."""
 
-    def __init__(self, S: BellPolynomial, hint: Any) -> None:
+    def __init__(self, S: BellPolynomial, hint: Hint) -> None:
         self.S, (self.domain, self.terms) = S, algebraic_terms(S)
         self.exact: list[Model] = [hint.model] if isinstance(hint, Realization) else []
         self.search = MaximiserSearch(S) if S.local_degree() <= 1 or not self.exact else None
         self.guesses = GUESSES
-        self.relaxation: Any = None
+        self.relaxation: Relaxation | None = None
         self.reason = "the gap between them stays open"
         if isinstance(hint, NumericalRealization) and self.search:
             self.search.consider(hint)
@@ -144,7 +164,7 @@ class _Attempt:
         scale = self.search.scale if self.search else relaxation.scale
         slack = (
             CLOSED * scale
-            + 10
+            + ERROR_FACTOR
             * relaxation.solution.error
             * (abs(relaxation.solution.value) + 1)
             * relaxation.scale
@@ -170,10 +190,10 @@ class _Attempt:
                 break
         return None
 
-    def at_level(self, level: Any) -> Proof | None:
-        relaxation = Relaxation(self.S, level, solver="SCHUR", tolerance=1e-10)
+    def at_level(self, level: Level) -> Proof | None:
+        relaxation = Relaxation(self.S, level, solver="SCHUR", tolerance=TOLERANCE)
         try:
-            improved = relaxation.value() + 1e-8 * relaxation.scale
+            improved = relaxation.value() + TIGHTER * relaxation.scale
             if self.relaxation is None or improved < self.relaxation.value():
                 self.relaxation = relaxation
             realization = self.realization_reaching(relaxation)
@@ -183,12 +203,12 @@ class _Attempt:
             self.reason = f"at level {level!r}, {error}"
         return None
 
-    def failure(self, levels: list[Any]) -> CertificateNotFound:
+    def failure(self, levels: list[Level]) -> CertificateNotFound:
         if self.relaxation is None:
             return CertificateNotFound(f"no relaxation was solved: {self.reason}")
-        allowance = 1e-6 * max(abs(self.relaxation.value()), self.relaxation.scale / 100)
+        allowance = allowance_for(self.relaxation)
         certificate = certificate_of(from_relaxation(self.S, self.relaxation, allowance))
-        options: list[tuple[float, Any]] = [
+        options: list[tuple[float, Realization | NumericalRealization]] = [
             (self.value_of(r), realization_of(r)) for r in self.exact
         ]
         options += (
@@ -209,7 +229,9 @@ class _Attempt:
         )
 
 
-def tsirelson_bound(S: BellPolynomial, level: Any = None, realization: Any = None) -> Certificate:
+def tsirelson_bound(
+    S: BellPolynomial, level: Level | None = None, realization: Hint = None
+) -> Certificate:
     r"""
     Return a tight, verified certificate for the exact quantum maximum of an expression.
 

@@ -8,33 +8,34 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 import cvxpy
 import numpy as np
 import scipy
 
-from .program import Program, Solution, real_form
+from .program import Program, Solution, Status, real_form
 
-OPTIONS: dict[str, dict[str, Any]] = {
+# Tighter than the defaults, for rounding to proofs; SCS, of first order, reaches fewer digits.
+OPTIONS: dict[str, dict[str, float]] = {
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 50_000},
 }
-STATUSES = {
+STATUSES: dict[str, Status] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "infeasible_inaccurate": "inaccurate",
     "unbounded_inaccurate": "inaccurate",
 }
 SCS_INTERRUPTED = -5
+NOISE = 1e-14  # a smaller entry is rounding error, and would spoil the sparsity
 
 
-def to_problem(program: Program) -> Any:
+def to_problem(program: Program) -> cvxpy.Problem:
     """The constraints are the blocks, then the equalities, then any inequalities."""
     x, constraints = cvxpy.Variable(len(program.objective), name="moments"), []
     for block in program.blocks:
         flattened, size = scipy.sparse.csr_matrix(block.flattened()), block.size
-        flattened.data[abs(flattened.data) < 1e-14] = 0
+        flattened.data[abs(flattened.data) < NOISE] = 0
         flattened.eliminate_zeros()
         if not block.is_real:
             flattened, size = real_form(flattened, size), 2 * size

@@ -27,6 +27,8 @@ DEEP = 1e-4  # a depth at which solvers have no trouble, so that it need not be 
 FLAT = 1e-12  # a depth below this is rounding error in constraints whose largest entry is 1
 NULL = 1e-7  # far above the eigenvalues that vanish like the gap, and below its square root
 DEPENDENT = 1e-10  # a squared singular value below this comes from the error in the kernel
+CERTAIN = 100  # times the error, by which a depth must pass DEEP for an early stop
+SAFETY = 10  # times an error, below which a depth cannot be told from zero
 
 
 @dataclass
@@ -58,7 +60,7 @@ def _deepest(program: Program) -> Solution:
         scipy.sparse.hstack([rows, -np.ones((rows.shape[0], 1))]),
     )
     return interior_point.central_solution(
-        widened, FLAT / 10, lambda found: abs(found.value) > DEEP + 100 * found.error
+        widened, FLAT / SAFETY, lambda found: abs(found.value) > DEEP + CERTAIN * found.error
     )
 
 
@@ -106,7 +108,7 @@ def solve_on_face(
     if independent is None:
         return Solution("infeasible")
     deepest = _deepest(independent)
-    flat = max(FLAT, 10 * deepest.error, 10 * noise)
+    flat = max(FLAT, SAFETY * deepest.error, SAFETY * noise)
     if deepest.value < -flat:
         return Solution("infeasible")
     if deepest.value <= flat <= NULL:

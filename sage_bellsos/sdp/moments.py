@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.scenario import LocalWord, Scenario, Word, local_adjoint, local_product
+from ..algebra.terms import Terms
+from ..exact.domain import Domain
+from ..sage_types import Floats, Integers
+
+SPARSE_CODES = 20  # possible codes for each one present, past which sorting beats marking
 
 
-def _product_table(orders: tuple[int, ...], words: tuple[LocalWord, ...]) -> tuple[Any, int]:
+def _product_table(orders: tuple[int, ...], words: tuple[LocalWord, ...]) -> tuple[Integers, int]:
     seen: dict[LocalWord, int] = {}
     table = [
         [seen.setdefault(local_product(orders, left, right), len(seen)) for right in words]
@@ -20,9 +25,9 @@ def _product_table(orders: tuple[int, ...], words: tuple[LocalWord, ...]) -> tup
     return np.array(table), len(seen)
 
 
-def _compact(codes: Any, size: int) -> tuple[Any, int]:
+def _compact(codes: Integers, size: int) -> tuple[Integers, int]:
     """Renumber codes below ``size`` from 0 without gaps."""
-    if size > 20 * codes.size:
+    if size > SPARSE_CODES * codes.size:
         values, inverse = np.unique(codes, return_inverse=True)
         return inverse.reshape(codes.shape), len(values)
     used = np.zeros(size, dtype=bool)
@@ -41,7 +46,7 @@ class MomentMatrix:
     def __init__(self, scenario: Scenario, words: Sequence[Word]) -> None:
         self.scenario, self.words = scenario, list(words)
         self.index, self.count = np.zeros((len(words),) * 2, dtype=np.int64), 1
-        tables: dict[Any, tuple[Any, int]] = {}
+        tables: dict[tuple[tuple[int, ...], tuple[LocalWord, ...]], tuple[Integers, int]] = {}
         for party, orders in enumerate(scenario.outcomes):
             local = tuple(sorted({word[party] for word in words}))
             if (orders, local) not in tables:
@@ -53,7 +58,7 @@ class MomentMatrix:
             self.index, self.count = _compact(codes, self.count * size)
 
     @cached_property
-    def places(self) -> tuple[Any, Any]:
+    def places(self) -> tuple[Integers, Integers]:
         """The row and column of one occurrence of each moment."""
         flat = np.empty(self.count, dtype=np.int64)
         flat[self.index.ravel()[::-1]] = np.arange(self.index.size)[::-1]
@@ -79,7 +84,7 @@ class MomentMatrix:
                 return int(self.index[i, j])
         return None
 
-    def coefficients(self, algebra: Any, domain: Any, terms: dict[Word, Any]) -> Any:
+    def coefficients(self, algebra: BellAlgebra, domain: Domain, terms: Terms) -> Floats:
         """Return a polynomial's coefficients in floating point, by moment number."""
         values = np.zeros(self.count, dtype=complex)
         for word, c in terms.items():
@@ -91,7 +96,7 @@ class MomentMatrix:
             values[number] = domain.approx(c)
         return values
 
-    def collect(self, gram: Any) -> Any:
+    def collect(self, gram: Floats) -> Floats:
         """Return the coefficients of ``sum of N^dagger N`` for the matrix ``sum of n n^dagger``."""
         entries, index = gram.T.ravel(), self.index.ravel()
         real = np.bincount(index, entries.real, self.count)

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ..algebra.tables import roots_of_unity
+from ..exact.domain import Domain
 from ..exact.linalg import array_of, zeros
+from ..sage_types import Element, Exact, Floats, Integers
+
+ROUNDING = 1e-15  # the imaginary part that floats give to -1 is below this
 
 
 class Action(NamedTuple):
     """Demands ``v[target[i]] = omega^phase[i] * v[i]``, conjugated if ``conjugates``."""
 
-    target: Any
-    phase: Any
+    target: Integers
+    phase: Integers
     conjugates: bool = False
 
 
@@ -57,7 +61,7 @@ class Orbits:
         self.mirror = np.where(same[:, 1].any(axis=1), same[:, 1].argmax(axis=1), -1)
 
     @cached_property
-    def basis(self) -> tuple[Any, Any, Any, int]:
+    def basis(self) -> tuple[Integers, Integers, Integers, int]:
         """
         A real basis of the fixed vectors: entries, their basis vectors, a kind, and the count.
 
@@ -74,7 +78,7 @@ class Orbits:
         kinds = np.concatenate([np.maximum(mirror, 0), np.full(len(free), self.order)])
         return np.concatenate([entries, free]), vectors, kinds, int(width.sum())
 
-    def values(self, omega: Sequence[Any], imaginary: Any) -> Any:
+    def values(self, omega: Sequence[Element] | Floats, imaginary: Element) -> Exact:
         """Return the values that go with :attr:`basis`, given the roots of unity and a unit."""
         order = self.order
         units = [(omega[0], omega[0]), *((1 + omega[k], 1 + omega[-k]) for k in range(1, order))]
@@ -85,13 +89,13 @@ class Orbits:
         entries, _, kinds, _ = self.basis
         return table[kinds, self.conjugated[entries].astype(int), self.phase[entries]]
 
-    def numerical_basis(self, imaginary: complex = 1j) -> Any:
+    def numerical_basis(self, imaginary: complex = 1j) -> scipy.sparse.csr_matrix:
         entries, vectors, _, count = self.basis
         values = self.values(numerical_roots(self.order), imaginary).astype(complex)
         values = values if values.imag.any() else values.real
         return scipy.sparse.csr_matrix((values, (entries, vectors)), (self.size, count))
 
-    def average(self, domain: Any, vector: Any) -> Any:
+    def average(self, domain: Domain, vector: Exact) -> Exact:
         """Average an exact vector over the group."""
         omega = roots_of_unity(domain, self.order)
         means, result = zeros(domain, self.size), zeros(domain, self.size)
@@ -109,7 +113,7 @@ class Orbits:
         return result
 
 
-def numerical_roots(order: int) -> Any:
+def numerical_roots(order: int) -> Floats:
     roots = np.exp(2j * np.pi * np.arange(order) / order)
-    roots = np.where(abs(roots.imag) < 1e-15, roots.real, roots)
+    roots = np.where(abs(roots.imag) < ROUNDING, roots.real, roots)
     return roots.real if order <= 2 else roots

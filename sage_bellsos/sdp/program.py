@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import scipy
 
+from ..sage_types import Floats, Integers
+
 CHUNK = 4_000_000  # entries of scratch space
+NO_POINT: Floats = np.empty(0)  # stands for the point of a program that was not solved
+Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
 
 def _chunks(count: int, entries_each: int) -> list[slice]:
@@ -17,7 +22,7 @@ def _chunks(count: int, entries_each: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def real_form(flattened: Any, size: int) -> Any:
+def real_form(flattened: scipy.sparse.spmatrix, size: int) -> scipy.sparse.csr_matrix:
     """Replace each flattened Hermitian ``A + iB`` by the real ``[[A, -B], [B, A]]``."""
     entries = scipy.sparse.coo_matrix(flattened)
     i, j = np.divmod(entries.col, size)
@@ -32,13 +37,13 @@ def real_form(flattened: Any, size: int) -> Any:
 class DenseBlock:
     """The matrix ``sum of x[j] data[j]``: the moment matrix on the columns of ``frame``."""
 
-    def __init__(self, data: Any, frame: Any) -> None:
+    def __init__(self, data: Floats, frame: Floats) -> None:
         self.data, self.frame = data, frame
         self.count, self.size = data.shape[:2]
         self.is_real = np.isrealobj(data)
 
     @classmethod
-    def compress(cls, entries: Any, frame: Any, is_real: bool) -> DenseBlock:
+    def compress(cls, entries: scipy.sparse.csr_matrix, frame: Floats, is_real: bool) -> DenseBlock:
         (n, size), count = frame.shape, entries.shape[0]
         data = np.empty((count, size, size), dtype=float if is_real else complex)
         for part in _chunks(count, n * size):
@@ -47,23 +52,23 @@ class DenseBlock:
             data[part] = full.real if is_real else full
         return cls(data, frame)
 
-    def restricted(self, kept: Any) -> DenseBlock:
+    def restricted(self, kept: Integers) -> DenseBlock:
         return DenseBlock(self.data[kept[kept < self.count]], self.frame)
 
     def shifted(self) -> DenseBlock:
         """Return the block minus one more variable times the identity."""
         return DenseBlock(np.concatenate([self.data, [-np.eye(self.size)]]), self.frame)
 
-    def flattened(self) -> Any:
+    def flattened(self) -> Floats:
         return self.data.reshape(self.count, -1)
 
-    def apply(self, x: Any) -> Any:
+    def apply(self, x: Floats) -> Floats:
         return (x[: self.count] @ self.flattened()).reshape(self.size, self.size)
 
-    def adjoint(self, z: Any) -> Any:
+    def adjoint(self, z: Floats) -> Floats:
         return (self.flattened() @ z.conj().ravel()).real
 
-    def schur(self, scaling: Any) -> Any:
+    def schur(self, scaling: Floats) -> Floats:
         """Return the inner products of the matrices ``scaling data[j] scaling^dagger``."""
         rows, columns = np.triu_indices(self.size)
         upper, weights = rows * self.size + columns, np.where(rows == columns, 1, np.sqrt(2))
@@ -80,11 +85,11 @@ class DenseBlock:
 class SparseBlock:
     """Like :class:`DenseBlock`, but the sparse moment matrix is kept and compressed on demand."""
 
-    def __init__(self, entries: Any, frame: Any, is_real: bool) -> None:
+    def __init__(self, entries: scipy.sparse.csr_matrix, frame: Floats, is_real: bool) -> None:
         self.entries, self.frame, self.is_real = entries, frame, is_real
         self.count, (self.words, self.size) = entries.shape[0], frame.shape
 
-    def restricted(self, kept: Any) -> SparseBlock:
+    def restricted(self, kept: Integers) -> SparseBlock:
         return SparseBlock(self.entries[kept[kept < self.count]], self.frame, self.is_real)
 
     def shifted(self) -> SparseBlock:
@@ -92,34 +97,34 @@ class SparseBlock:
         entries = scipy.sparse.vstack([self.entries, -identity]).tocsr()
         return SparseBlock(entries, self.frame, self.is_real)
 
-    def flattened(self) -> Any:
+    def flattened(self) -> Floats | scipy.sparse.spmatrix:
         frame = scipy.sparse.csr_matrix(self.frame)
         if frame.nnz > 2 * self.words:
             return DenseBlock.compress(self.entries, self.frame, self.is_real).flattened()
         result = self.entries @ scipy.sparse.kron(frame.conj(), frame)
         return result.real if self.is_real else result
 
-    def apply(self, x: Any) -> Any:
+    def apply(self, x: Floats) -> Floats:
         full = (self.entries.T @ x[: self.count]).reshape(self.words, self.words)
         result = self.frame.conj().T @ full @ self.frame
         return result.real if self.is_real else result
 
-    def adjoint(self, z: Any) -> Any:
+    def adjoint(self, z: Floats) -> Floats:
         return (self.entries @ (self.frame @ z @ self.frame.conj().T).conj().ravel()).real
 
     @cached_property
-    def _batches(self) -> list[tuple[Any, Any, Any, Any]]:
+    def _batches(self) -> list[tuple[Integers, Integers, Integers, Floats]]:
         """Variables with equally many entries, with those entries' rows, columns and values."""
         counts, batches = np.diff(self.entries.indptr), []
         for count in np.unique(counts):
             variables = np.flatnonzero(counts == count)
             for part in _chunks(len(variables), 40 * self.words**2):
                 own = self.entries.indptr[variables[part], None] + np.arange(count)
-                places = np.divmod(self.entries.indices[own], self.words)
-                batches.append((variables[part], *places, self.entries.data[own][..., None]))
+                rows, columns = np.divmod(self.entries.indices[own], self.words)
+                batches.append((variables[part], rows, columns, self.entries.data[own][..., None]))
         return batches
 
-    def schur(self, scaling: Any) -> Any:
+    def schur(self, scaling: Floats) -> Floats:
         half = self.frame @ scaling.conj().T
         weight, conjugate = half @ half.conj().T, self.entries.conj()
         mirror, result = weight.conj(), np.empty((self.count, self.count))
@@ -129,6 +134,9 @@ class SparseBlock:
         return result
 
 
+Block = DenseBlock | SparseBlock
+
+
 @dataclass
 class Program:
     """
@@ -136,11 +144,11 @@ class Program:
     and ``equalities @ x = targets``. A block may use only the first variables.
     """
 
-    objective: Any
-    blocks: list[Any]
-    equalities: Any
-    targets: Any
-    inequalities: Any = None
+    objective: Floats
+    blocks: Sequence[Block]
+    equalities: Floats
+    targets: Floats
+    inequalities: scipy.sparse.csr_matrix = None
 
     def __post_init__(self) -> None:
         shape = (0, len(self.objective))
@@ -161,9 +169,9 @@ class Program:
 class Solution:
     """``value`` is that of the dual side; ``error`` is the worst residual or relative gap."""
 
-    status: str
-    x: Any = None
-    duals: list[Any] = field(default_factory=list)
+    status: Status
+    x: Floats = field(default_factory=NO_POINT.copy)
+    duals: list[Floats] = field(default_factory=list)
     value: float = np.nan
     gap: float = np.nan
     error: float = np.inf

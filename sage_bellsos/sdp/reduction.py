@@ -1,23 +1,33 @@
-"""Symmetry reduction: moments merged by orbit, and the matrix split into blocks."""
+"""
+Symmetry reduction: moments merged by orbit, and the matrix split into blocks.
+
+Averaging over a group that fixes the program keeps a solution optimal, so only invariant moments
+are needed (Gatermann and Parrilo, J. Pure Appl. Algebra 192, 95 (2004)). Their matrix commutes
+with the group, and so preserves each eigenspace of a Hermitian element of the group algebra. A
+random element gives small eigenspaces. Blocks with equal spectra at a random point are copies.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy
 
 from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import local_degree
+from ..sage_types import Floats, Integers
 from ..size_limits import check_size
 from .moments import MomentMatrix
 from .orbits import Action, Orbits, numerical_roots
-from .program import DenseBlock, SparseBlock
+from .program import Block, DenseBlock, SparseBlock
 
 DENSE_ENTRIES = 250_000_000  # 2 GB of block data
+WALK, WALK_EACH = 30, 8  # random steps, and more for each generator; too few only split less
+APART = 1e-3  # nearer eigenvalues share a block, since their eigenvectors are inaccurate
+SAME_SPECTRUM = 1e-8  # above rounding error, and too near for random spectra to meet by chance
 
 
 class Reduction:
@@ -57,7 +67,7 @@ class Reduction:
         vars(other).pop("entries", None)
         return other
 
-    def _orbits(self, rows: Any, columns: Any, index: Any) -> Orbits:
+    def _orbits(self, rows: Integers, columns: Integers, index: Integers) -> Orbits:
         actions = [
             Action(
                 index[g.target[rows], g.target[columns]],
@@ -77,45 +87,41 @@ class Reduction:
         return self._orbits(rows, columns, index)
 
     @cached_property
-    def leaders(self) -> Any:
+    def leaders(self) -> Integers:
         """The first moment of each variable."""
         return np.array([column.min() for column in np.split(*_columns(self.basis))])
 
     @cached_property
-    def behavior_variables(self) -> Any:
+    def behavior_variables(self) -> Integers:
         """The variables of local degree exactly one."""
         return np.flatnonzero([local_degree(self.moments.moments[k]) == 1 for k in self.leaders])
 
     @cached_property
-    def entries(self) -> Any:
+    def entries(self) -> scipy.sparse.csr_matrix:
         """Row ``j`` is the flattened moment matrix of variable ``j``."""
         return self.basis[self.moments.index.ravel()].T.tocsr()
 
-    def functional(self, coefficients: Any) -> Any:
+    def functional(self, coefficients: Floats) -> Floats:
         """Return the expectation of a Hermitian polynomial as a row acting on ``x``."""
         return (self.basis.T @ coefficients).real
 
-    def variables_of(self, values: Any) -> Any:
-        """Average moments, the last axis of ``values``, over the group."""
-        return (self.basis.conj().T @ values.T).real.T / _squared_norms(self.basis)
-
-    def matrix(self, x: Any) -> Any:
+    def matrix(self, x: Floats) -> Floats:
         return (self.basis @ x)[self.moments.index]
 
-    def average(self, gram: Any) -> Any:
+    def average(self, gram: Floats) -> Floats:
         basis = self._entry_basis
         coordinates = (basis.conj().T @ gram.ravel()).real / _squared_norms(basis)
         return (basis @ coordinates).reshape(gram.shape)
 
     @cached_property
-    def _entry_basis(self) -> Any:
+    def _entry_basis(self) -> scipy.sparse.csr_matrix:
         return self.entry_orbits.numerical_basis()
 
-    def _representation(self, g: Action) -> Any:
+    def _representation(self, g: Action) -> scipy.sparse.csr_matrix:
         values = numerical_roots(self.order)[g.phase % self.order]
         return scipy.sparse.csr_matrix((values, (g.target, np.arange(self.size))))
 
-    def frame(self, subspace: Any = None) -> Any:
+    def frame(self, subspace: Floats | None = None) -> Floats:
         """
         Return an orthonormal basis of an invariant subspace, in which the matrix is real if it
         can be.
@@ -129,50 +135,55 @@ class Reduction:
         inside = real.conj().T @ np.linalg.qr(subspace)[0]
         return real @ np.linalg.eigh((inside @ inside.conj().T).real)[1][:, -subspace.shape[1] :]
 
-    def _split(self, frame: Any, distinct: bool) -> list[Any]:
+    def _split(self, frame: Floats, distinct: bool) -> list[Floats]:
         """Split along the eigenspaces of a random Hermitian element of the group algebra."""
         generators = [self._representation(g) for g in self.actions if not g.conjugates]
         if not generators:
             return [frame]
         random, element, total = np.random.default_rng(0), generators[0], 0 * generators[0]
-        for _ in range(30 + 8 * len(generators)):
+        for _ in range(WALK + WALK_EACH * len(generators)):
             element = element @ generators[random.integers(len(generators))]
             total = total + element * (
                 random.normal() + (0 if self.is_real else 1j * random.normal())
             )
         mixed = frame.conj().T @ ((total + total.conj().T) @ frame)
         values, vectors = np.linalg.eigh(mixed.real if self.is_real else mixed)
-        parts = np.split(frame @ vectors, np.flatnonzero(np.diff(values) > 1e-3) + 1, axis=1)
+        parts = np.split(frame @ vectors, np.flatnonzero(np.diff(values) > APART) + 1, axis=1)
         if not distinct:
             return parts
         sample = self.matrix(random.normal(size=self.count))
-        kept: list[tuple[Any, Any]] = []
+        kept: list[tuple[Floats, Floats]] = []
         for part in parts:
             spectrum = np.linalg.eigvalsh(part.conj().T @ sample @ part)
-            if not any(len(s) == len(spectrum) and abs(s - spectrum).max() < 1e-8 for _, s in kept):
+            if not any(
+                len(s) == len(spectrum) and abs(s - spectrum).max() < SAME_SPECTRUM for _, s in kept
+            ):
                 kept.append((part, spectrum))
         return [part for part, _ in kept]
 
-    def blocks(self, subspace: Any = None, distinct: bool = True) -> list[Any]:
+    def blocks(self, subspace: Floats | None = None, distinct: bool = True) -> list[Block]:
         """Return blocks that are positive exactly when the matrix is so on the subspace."""
         check_size("moments", self.count, "the number of variables after symmetry reduction")
         frame = self.frame(subspace)
         parts, m, n = self._split(frame, distinct), self.count, self.size
         squares = sum(part.shape[1] ** 2 for part in parts)
         dense_cost = 4 * m * sum(part.shape[1] ** 3 for part in parts) + m * m * squares // 2
-        if m * squares > DENSE_ENTRIES or dense_cost > 4 * n**4 + 100 * m * n * n + 10**6 * m:
+        # Rough costs of one Schur complement, in multiplications: by blocks, and by sparse entries.
+        sparse_cost = 4 * n**4 + 100 * m * n * n + 10**6 * m
+        if m * squares > DENSE_ENTRIES or dense_cost > sparse_cost:
             return [SparseBlock(self.entries, frame, self.is_real)]
         return [DenseBlock.compress(self.entries, part, self.is_real) for part in parts]
 
-    def gram(self, blocks: Sequence[Any], duals: Sequence[Any]) -> Any:
+    def gram(self, blocks: Sequence[Block], duals: Sequence[Floats]) -> Floats:
         """Return the invariant matrix on the words that the blocks' matrices stand for."""
-        return self.average(sum(b.frame @ z @ b.frame.conj().T for b, z in zip(blocks, duals)))
+        parts = (b.frame @ z @ b.frame.conj().T for b, z in zip(blocks, duals))
+        return self.average(reduce(np.add, parts))
 
 
-def _squared_norms(columns: Any) -> Any:
+def _squared_norms(columns: scipy.sparse.csr_matrix) -> Floats:
     return np.asarray(abs(columns).power(2).sum(axis=0)).ravel()
 
 
-def _columns(array: Any) -> tuple[Any, Any]:
+def _columns(array: scipy.sparse.csr_matrix) -> tuple[Integers, Integers]:
     by_column = array.tocsc()
     return by_column.indices, by_column.indptr[1:-1]

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from math import isqrt
-from typing import Any
 
 import numpy as np
 import scipy
 
+from ..sage_types import Floats
 from .program import real_form
 
 Entry = tuple[int, int, int, int, float]  # matrix, block, row, column, value
 
 
-def _upper_entries(flattened: Any) -> tuple[int, list[tuple[int, int, int, float]]]:
+def _upper_entries(
+    flattened: scipy.sparse.csr_matrix,
+) -> tuple[int, list[tuple[int, int, int, float]]]:
     """
     Return the size of the real matrix, and ``(variable, row, column, value)`` for its top half.
     """
@@ -38,7 +40,9 @@ def _text(comment: str, sizes: list[int], right: list[float], entries: Iterator[
     return "\n".join([*map(str, head), *body, ""])
 
 
-def matrix_form(flattened: Any, objective: Any, equalities: Any, inequalities: Any) -> str:
+def matrix_form(
+    flattened: scipy.sparse.csr_matrix, objective: Floats, equalities: Floats, inequalities: Floats
+) -> str:
     """
     The moment matrix is the format's matrix variable, so the optimum is the bound.
 
@@ -48,13 +52,15 @@ def matrix_form(flattened: Any, objective: Any, equalities: Any, inequalities: A
     first = {variable: (i, j, value) for variable, i, j, value in reversed(entries)}
     filled = {(i, j) for _, i, j, _ in entries}
 
-    def reading(row: Any) -> list[tuple[int, int, int, float]]:
-        places = ((first[k], row[k]) for k in np.flatnonzero(row))
+    def reading(row: Floats) -> list[tuple[int, int, int, float]]:
+        places = ((first[int(k)], row[k]) for k in np.flatnonzero(row))
         return [(1, i, j, c / value / (1 + (i != j))) for (i, j, value), c in places]
 
     rows = [reading(objective), [(1, 0, 0, 1.0)], *map(reading, equalities)]
     rows += [[*reading(row), (2, k, k, -1.0)] for k, row in enumerate(inequalities)]
-    rows += [[(1, i, j, 1.0)] for i, j in zip(*np.triu_indices(size)) if (i, j) not in filled]
+    rows += [
+        [(1, int(i), int(j), 1.0)] for i, j in zip(*np.triu_indices(size)) if (i, j) not in filled
+    ]
     for variable, i, j, value in entries:
         if first[variable][:2] != (i, j):
             rows.append([(1, i, j, value), (1, *first[variable][:2], -first[variable][2])])
@@ -64,7 +70,9 @@ def matrix_form(flattened: Any, objective: Any, equalities: Any, inequalities: A
     return _text("The optimum is the NPA bound", sizes, [1.0] + [0.0] * (len(rows) - 2), listed)
 
 
-def moment_form(flattened: Any, objective: Any, equalities: Any, inequalities: Any) -> str:
+def moment_form(
+    flattened: scipy.sparse.csr_matrix, objective: Floats, equalities: Floats, inequalities: Floats
+) -> str:
     """The moments are the format's vector variable, so the optimum is minus the bound."""
     size, entries = _upper_entries(flattened)
     count, rows = len(objective), [*inequalities, *equalities, *(-row for row in equalities)]

@@ -1,14 +1,22 @@
-"""Choosing independent vectors in floating point, preferring the cheap ones."""
+"""
+Choosing independent vectors in floating point, preferring the cheap ones.
+
+This is Gram-Schmidt with threshold pivoting. Each vector is orthogonalised twice, since once
+loses orthogonality when it nearly lies in the span.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+
+from ..sage_types import Floats, Integers
+
+SLACK = 0.05  # by default, a pivot may be twenty times shorter than the best
+NOISE = 1e-7  # relative; squared lengths are updated by subtraction, which leaves half the digits
 
 
 def cheapest_independent(
-    columns: Any, costs: Any, slack: float = 0.05, noise: float = 1e-7
+    columns: Floats, costs: Integers, slack: float = SLACK, noise: float = NOISE
 ) -> list[int]:
     """
     Return a basis among the columns.

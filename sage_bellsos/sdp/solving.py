@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy
@@ -21,19 +20,25 @@ EXPLANATIONS = {
     "unbounded": "the program is unbounded",
     "inaccurate": "the solver suspects that there is no optimum, but cannot tell; try another",
 }
+TOLERANCE = 1e-9  # about the least error that the solvers reach reliably in floats
+ZERO_VECTOR = 1e-9  # likewise for a vector, relative to the longest
+DEPENDENT = 1e-12  # the squared distance from the span at which a unit vector lies in it
+CONSISTENT = 1e-7  # a smaller relative mismatch on dependent vectors is rounding error
+RETRY = 10  # times the tolerance, past which our solver is tried after Clarabel
 
 
-def _independent(gram: Any, values: Any) -> tuple[Any, bool]:
+def _independent(gram: Floats, values: Floats) -> tuple[Integers, bool]:
     """Choose independent vectors by their Gram matrix; tell if ``values`` is linear on the rest."""
+    # Pivoted Cholesky gives gram = [R S]^T [R S]; values (u, v) are linear iff v = S^T R^-T u.
     lengths = np.sqrt(abs(gram.diagonal()))
-    lengths = np.where(lengths > 1e-9 * lengths.max(), lengths, np.inf)
+    lengths = np.where(lengths > ZERO_VECTOR * lengths.max(), lengths, np.inf)
     factor, order, rank, _ = scipy.linalg.lapack.dpstrf(
-        gram / np.outer(lengths, lengths), tol=1e-12
+        gram / np.outer(lengths, lengths), tol=DEPENDENT
     )
     scaled = (values / np.where(np.isfinite(lengths), lengths, 1))[order - 1]
     weights = scipy.linalg.solve_triangular(factor[:rank, :rank], scaled[:rank], trans="T")
     mismatch = scaled[rank:] - factor[:rank, rank:].T @ weights
-    return np.sort(order[:rank] - 1), abs(mismatch).max(initial=0) < 1e-7 * max(
+    return np.sort(order[:rank] - 1), abs(mismatch).max(initial=0) < CONSISTENT * max(
         1, abs(scaled).max()
     )
 
@@ -69,7 +74,7 @@ def _run(program: Program, solver: str | None, tolerance: float, independent: bo
     from . import cvxpy_bridge
 
     solution = replace(cvxpy_bridge.solve(program, name), solver=name)
-    if solver is None and solution.error > 10 * tolerance:
+    if solver is None and solution.error > RETRY * tolerance:
         return min(
             _run(program, OWN_SOLVER, tolerance, independent), solution, key=lambda s: s.error
         )
@@ -77,7 +82,10 @@ def _run(program: Program, solver: str | None, tolerance: float, independent: bo
 
 
 def solve(
-    program: Program, solver: Any = None, tolerance: float = 1e-9, independent: bool = False
+    program: Program,
+    solver: str | None = None,
+    tolerance: float = TOLERANCE,
+    independent: bool = False,
 ) -> Solution:
     """Solve a program. Pass ``independent`` if no change of ``x`` leaves the constraints alone."""
     if solver is not None and not isinstance(solver, str):
@@ -101,7 +109,7 @@ def solve(
             program.inequalities[:, kept],
         )
     solution = _run(program, solver and solver.upper(), tolerance, independent)
-    if solution.x is not None:
+    if solution.x.size:
         x = np.zeros(count)
         x[kept], solution.x = solution.x, x
     return solution

@@ -17,6 +17,7 @@ from ..errors import CertificateNotFound, TooLarge
 from ..exact.linalg import approximate, dense
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
+from ..gram.cone import number_field
 from ..gram.factoring import length
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
@@ -32,10 +33,13 @@ from .left_ideal import LeftIdeal
 from .refutation import local_maximisers, refutation_by, related_realizations, searched_realizations
 
 STEPS = 3000  # derived relations after which one Gröbner basis is given up
+TINY = 1e-300  # keeps a zero column from being divided by zero
+PIVOT_SLACK = 1e-3  # small, since short numbers matter here and conditioning does not
+COUNTED = 500  # standard words, at most, for the advice on an undecided test
 
 
 def _ideal(proof: Proof) -> LeftIdeal:
-    domain, polynomials = proof.domain, [terms for _, terms in proof.squares]
+    domain, polynomials = number_field(proof.domain), [terms for _, terms in proof.squares]
     place = {
         word: j for j, word in enumerate(dict.fromkeys(w for terms in polynomials for w in terms))
     }
@@ -44,9 +48,10 @@ def _ideal(proof: Proof) -> LeftIdeal:
         chosen = sorted(chosen, key=lambda i: length(domain, polynomials[i].values()))
         rows = [{place[w]: c for w, c in polynomials[i].items()} for i in chosen]
         columns = approximate(domain, dense(domain, rows, len(place))).T
-        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), TINY)
         chosen = [
-            chosen[i] for i in cheapest_independent(columns, np.arange(len(chosen)), slack=1e-3)
+            chosen[i]
+            for i in cheapest_independent(columns, np.arange(len(chosen)), slack=PIVOT_SLACK)
         ]
     return LeftIdeal(proof.scenario, domain, polynomials, chosen)
 
@@ -130,8 +135,8 @@ def _decide(claim: Proof, degree: int) -> _Verdict:
             return _Verdict(Witness(proof, ideal.derivation(basis), basis, conjugation))
         if proof is claim and (found := _first_refutation(claim, related_realizations(claim))):
             return _Verdict(refutation=found)
-    counts = [len(ideal.standard_words(500, d)) for d in (1, 2, 3)]
-    reached = ", ".join(str(n) if n <= 500 else "over 500" for n in counts)
+    counts = [len(ideal.standard_words(COUNTED, d)) for d in (1, 2, 3)]
+    reached = ", ".join(str(n) if n <= COUNTED else f"over {COUNTED}" for n in counts)
     advice = (
         f"the quotient did not close at dimension {dimension}: up to local degrees 1, 2 and 3 it "
         f"is spanned by {reached} words. Try a larger degree=, or raise limits.search_words"

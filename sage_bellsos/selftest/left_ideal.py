@@ -4,6 +4,10 @@ Buchberger's algorithm for a left ideal of the Bell algebra, with a record of ea
 Words are ordered by ``word_key``. A word is a left multiple of another if, party by party,
 it ends in it. The critical pairs are the least common multiples of leading words, and the
 products in which a letter merges with the first letter of a leading word.
+
+The words that no leading word divides span the quotient at every stage, so the work stops as
+soon as they are few enough. For Gröbner bases in free algebras, see Mora, Theor. Comput. Sci.
+134, 131 (1994).
 """
 
 from __future__ import annotations
@@ -12,10 +16,10 @@ import heapq
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import count
-from typing import Any
 
 from ..algebra.scenario import Scenario, Word, local_degree, word_key
 from ..algebra.terms import Terms, left_multiple
+from ..exact.domain import Domain
 from ..exact.linalg import Vector, add_multiple, scaled
 from ..kernel.witness import Step, evaluate
 from ..progress import Progress
@@ -34,13 +38,13 @@ class LeftIdeal:
     """
 
     def __init__(
-        self, scenario: Scenario, domain: Any, generators: Sequence[Terms], chosen: Sequence[int]
+        self, scenario: Scenario, domain: Domain, generators: Sequence[Terms], chosen: Sequence[int]
     ) -> None:
         self.scenario, self.domain, self.key = scenario, domain, cache(word_key)
         self.elements, self.given = list(generators), len(generators)
         self.steps: list[Step] = []
         self.rules: dict[Word, int] = {}
-        self.queue: list[tuple[Any, int, int, Step]] = []
+        self.queue: list[tuple[tuple[int, object], int, int, Vector]] = []
         self.ticket = count()
         for recipe in self._echelon(chosen):
             self._enqueue(
@@ -59,7 +63,7 @@ class LeftIdeal:
         Row-reduce first, which takes out the long numbers that rounding put into the
         generators.
         """
-        rows: dict[Word, tuple[Terms, Vector]] = {}
+        rows: dict[Word, tuple[Vector, Vector]] = {}
         for i in chosen:
             terms, step = dict(self.elements[i]), {(self.scenario.identity, i): self.domain.one}
             for lead in rows.keys() & terms.keys():
@@ -79,7 +83,7 @@ class LeftIdeal:
             for lead in sorted(rows, key=self.key)
         ]
 
-    def _enqueue(self, word: Word, step: Step, degree: int) -> None:
+    def _enqueue(self, word: Word, step: Vector, degree: int) -> None:
         heapq.heappush(self.queue, ((degree, self.key(word)), next(self.ticket), degree, step))
 
     def _rule_for(self, word: Word) -> tuple[Word, int] | None:
@@ -88,7 +92,7 @@ class LeftIdeal:
                 return factor, i
         return None
 
-    def _reduced(self, terms: Terms, step: Step) -> Terms:
+    def _reduced(self, terms: Terms, step: Vector) -> Terms:
         """Return the normal form; ``step`` gains what was subtracted."""
         terms, standard = dict(terms), {}
         while terms:
@@ -105,7 +109,7 @@ class LeftIdeal:
                 )
         return standard
 
-    def _insert(self, step: Step) -> bool:
+    def _insert(self, step: Vector) -> bool:
         scenario, one = self.scenario, self.domain.one
         terms = self._reduced(evaluate(scenario, step, self.elements), step)
         if not terms:

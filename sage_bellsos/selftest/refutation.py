@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 from ..algebra.levels import level_words
 from ..algebra.relabelling import Relabelling, word_symmetries
@@ -21,6 +20,7 @@ from ..maxima.maximum import STARTS, MaximiserSearch
 from ..quantum.model import Model, least_model
 from ..quantum.realization import terms_of
 from ..quantum.representation import with_conjugate
+from ..sage_types import Exact
 
 
 def refutation_by(proof: Proof, other: Model) -> Refutation | None:
@@ -91,7 +91,7 @@ def relabelled(r: Model, g: Relabelling) -> Model:
     """Return the model in which each word takes the value of its image."""
     scenario, omega = r.scenario, r.domain.root_of_unity(r.scenario.order)
     sources = [g.images[p, 0, 0][0] for p in range(scenario.parties)]
-    generators: list[list[Any]] = [[] for _ in sources]
+    generators: list[list[Exact]] = [[] for _ in sources]
     for p, x in scenario.settings:
         word, phase = g(scenario.generator(p, x))
         generators[p].append(r.local_operator(sources[p], word[sources[p]]) * boxed(omega**phase))
