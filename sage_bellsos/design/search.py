@@ -13,9 +13,10 @@ level and number of settings, the cheapest first:
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -37,8 +38,11 @@ from ..size_limits import check_size, limits
 from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Schedule, Settings
 from .frames import local_frames, other_real_forms, product_cut
 from .snapping import (
+    COARSE_WIDTHS,
+    FINE_WIDTHS,
     ExactSettings,
     Frame,
+    angle_settings,
     in_standard_order,
     narrow_settings,
     projectors,
@@ -46,6 +50,7 @@ from .snapping import (
     textbook_settings,
 )
 from .stages import VIOLATION
+from .two_digits import two_digit_settings
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
@@ -59,6 +64,10 @@ FEW_STARTS, STARTS = 3, 6  # by default; more moments bring more local optima
 # Visibility is given up by at most one part in so many of the tolerance, and of the violation.
 ROUNDING_LOSS = (2, 20)  # to make settings exact
 TIE = (10, 50)  # to prefer exact settings that came earlier, which are simpler
+USUAL_TOLERANCE, WIDEST = (
+    1e-3,
+    6,
+)  # a larger tolerance widens the violation's share, up to this factor
 
 
 @dataclass
@@ -73,6 +82,7 @@ class Search:
     executor: Executor | None
     prove: Callable[[Model, Level, float], Proof]
     interrupted: bool = field(default=False, init=False)
+    is_count_given: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         cut = product_cut(self.state)
@@ -184,7 +194,45 @@ class Search:
         return landscape, known
 
     def _loss(self, visibility: float, tolerance_parts: int, violation_parts: int) -> float:
-        return min(self.tolerance / tolerance_parts, (1 - visibility) / violation_parts)
+        violation = (1 - visibility) * min(max(1, self.tolerance / USUAL_TOLERANCE), WIDEST)
+        return min(self.tolerance / tolerance_parts, violation / violation_parts)
+
+    def _roundings(self, landscape: Landscape, settings: Settings, goal: float) -> Iterator[Rated]:
+        """Yield exact settings near numerical ones, the simplest first."""
+
+        def rate(exact: ExactSettings) -> float:
+            return landscape.visibility(self._numerical(landscape, exact))
+
+        yield from self._rated(landscape, rounded_settings(settings, self.free, COARSE_WIDTHS))
+        if self.is_real and all(f.is_even and f.size == 2 for f in self.free.values()):
+            yield from self._rated(landscape, angle_settings(settings, self.free))
+            if self.tolerance > USUAL_TOLERANCE:  # two digits seldom come nearer than that
+                yield two_digit_settings(settings, self.free, rate, goal)
+        yield from self._rated(landscape, rounded_settings(settings, self.free, FINE_WIDTHS))
+
+    def _without_spare_settings(
+        self, landscape: Landscape, seen: list[Rated], known: list[Rated]
+    ) -> list[Rated]:
+        """If fewer settings do as well as the best found, say so, and prefer evenly spread ones."""
+        scenario, (least, exact) = landscape.scenario, min(seen, key=lambda pair: pair[0])
+        settings, fewer, words = self._numerical(landscape, exact), np.inf, landscape.words
+        counts = [len(row) for row in scenario.outcomes]
+        for p, x in reversed(scenario.settings):
+            if counts[p] > 2 and p in self.free:
+                rest = [word for word in words if all(y != x for y, _ in word[p])]
+                visibility = replace(landscape, words=rest).visibility(settings)
+                if visibility < least + self.tolerance:
+                    fewer, words, counts[p] = visibility, rest, counts[p] - 1
+        if fewer >= 1 - VIOLATION:
+            return seen
+        spread = [pair for pair in known if pair[0] < 1 - VIOLATION]
+        warnings.warn(
+            f"fewer settings do as well as the best that were found: settings={counts} reaches a "
+            f"visibility of {fewer:.4f} (numerically). The result has the number asked for"
+            + (", evenly spread" if spread else ", some of which add little"),
+            stacklevel=7,
+        )
+        return spread or seen
 
     def _ranked(
         self, landscape: Landscape, seen: list[Rated], may_relabel: bool
@@ -196,17 +244,19 @@ class Search:
         is_affordable = landscape.reduction.count <= limits.search_moments
         if not is_affordable and not any(v < 1 - VIOLATION for v, _ in seen):
             check_size("search_moments", landscape.reduction.count, "the number of moments")
-        optima = self._optima(landscape, seen) if is_affordable else []
+        known, optima = list(seen), self._optima(landscape, seen) if is_affordable else []
         for climbed in (c for c in optima if c.value < 1 - VIOLATION):
             goal = climbed.value + self._loss(climbed.value, *ROUNDING_LOSS)
             best = min((v for v, _ in seen), default=np.inf)
             if best <= goal:
                 continue
             settings = [in_standard_order(row) if may_relabel else row for row in climbed.settings]
-            for pair in self._rated(landscape, rounded_settings(settings, self.free, self.is_real)):
+            for pair in self._roundings(landscape, settings, goal):
                 seen.append(pair)
                 if pair[0] <= min(goal, best):
                     break
+        if seen and self.is_count_given:
+            seen = self._without_spare_settings(landscape, seen, known)
         least = min((v for v, _ in seen), default=np.inf)
         margin = self._loss(least, *TIE)
         yield from (
@@ -232,7 +282,7 @@ class Search:
         raise failure
 
     def run(self, level: Level, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
-        parties = range(self.state.ndim)
+        parties, self.is_count_given = range(self.state.ndim), settings is not None
         tried: list[str] = []
         counts = (
             [settings]

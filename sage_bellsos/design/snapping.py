@@ -20,7 +20,8 @@ from .frames import scalars
 ExactBasis = tuple[list[Exact], Integers]
 ExactSettings = dict[int, list[ExactBasis]]
 # How far an entry may move in rounding. Each about halves the last, so simple numbers come first.
-WIDTHS = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.003, 0.001, 0.0003)
+COARSE_WIDTHS = (0.2, 0.1)
+FINE_WIDTHS = (0.05, 0.025, 0.012, 0.006, 0.003, 0.001, 0.0003)
 NARROWNESS = (3, 5, 8, 16, 32, 64, 128)  # cotangents of half the angle to Z
 ANGLE_PARTS = (4, 6)  # multiples of pi/4 and pi/6 need only square roots
 
@@ -103,28 +104,21 @@ def in_standard_order(bases: list[Basis]) -> list[Basis]:
 
 
 def rounded_settings(
-    settings: Settings, frames: dict[int, Frame], is_real: bool
+    settings: Settings, frames: dict[int, Frame], widths: Sequence[float]
 ) -> Iterator[ExactSettings]:
-    """Yield roundings, the simplest first."""
+    for width in widths:
+        yield {p: [f.rounded(basis, width) for basis in settings[p]] for p, f in frames.items()}
+
+
+def angle_settings(settings: Settings, frames: dict[int, Frame]) -> Iterator[ExactSettings]:
+    """Yield roundings of real qubit settings to simple fractions of pi."""
 
     def to_angle(frame: Frame, basis: Basis, parts: int) -> ExactBasis:
         angle = 2 * np.arctan2(basis[0][1, 0], basis[0][0, 0])
         return frame.at_angle(QQ((round(float(angle) * parts / np.pi), parts)), basis[1])
 
-    for width in WIDTHS:
-        yield {
-            p: [frame.rounded(basis, width) for basis in settings[p]] for p, frame in frames.items()
-        }
-        if (
-            width == WIDTHS[0]
-            and is_real
-            and all(f.is_even and f.size == 2 for f in frames.values())
-        ):
-            for parts in ANGLE_PARTS:
-                yield {
-                    p: [to_angle(frame, basis, parts) for basis in settings[p]]
-                    for p, frame in frames.items()
-                }
+    for parts in ANGLE_PARTS:
+        yield {p: [to_angle(f, basis, parts) for basis in settings[p]] for p, f in frames.items()}
 
 
 def projectors(basis: ExactBasis, outcomes: int) -> list[Exact]:

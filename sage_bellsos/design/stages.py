@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from sage.arith.misc import gcd
 
 from ..algebra.levels import Level
@@ -12,23 +14,31 @@ from ..algebra.scenario import local_degree
 from ..algebra.terms import Square, expand_squares
 from ..bounds.relaxation import moment_matrix
 from ..errors import CertificateNotFound
-from ..exact.linalg import scaled
+from ..exact.linalg import Vector, add_multiple, scaled
 from ..exact.number_domain import NumberDomain
-from ..gram.cone import MARGIN, Centre, GramCone
+from ..gram.cone import MARGIN, Centre, Cone, GramCone
 from ..gram.faces import least_face
 from ..gram.nullifiers import NullifierSpace, nullifier_space
+from ..gram.patterns import Goal
+from ..gram.rigidity import Rigidity, range_of
+from ..gram.short import short_squares
+from ..gram.thinning import thinned
 from ..kernel.proof import Proof
 from ..kernel.strategies import Enumeration
 from ..quantum.model import Model
-from ..sage_types import Element
+from ..quantum.representation import is_irreducible
+from ..sage_types import Element, Floats
 from ..sdp.moments import MomentMatrix
 from ..sdp.reduction import Reduction
+from ..selftest.decision import quick_witness
 from .simplest import simplest_squares
 from .visibility import LocalSet, Optimum, least_visibility
 
 VIOLATION = 1e-6  # a visibility closer to 1 than this is numerical noise
 SPENT = 0.85  # the share of the tolerance that is used; the rest covers the solver's error
 KEPT = 0.1  # at most this share of a weak violation is given up
+ROOM = 0.25  # the share of that loss which dropping words must leave for rounding
+ROUGHLY = 1e-7  # the solver's tolerance when it only judges a set of words
 LARGEST_COEFFICIENT = 10**6  # past it, a few fractions read better than a common denominator
 SCALES_TRIED = 20  # each is tried on all the coefficients, so their number is capped
 
@@ -55,6 +65,17 @@ class Best(NamedTuple):
 
     local: LocalSet
     optimum: Optimum
+
+
+class Demands(NamedTuple):
+    """What a shorter proof must keep: its visibility, and the rank of :class:`Rigidity`."""
+
+    visibility: float
+    rigidity: Rigidity
+    rank: int
+
+    def holds_firmly(self, cone: Cone, nullifiers: Floats) -> bool:
+        return self.rigidity.rank(cone.moments.words, nullifiers) >= self.rank
 
 
 class Face(NamedTuple):
@@ -86,12 +107,44 @@ def find_nullifiers(model: Model, level: Level) -> Nullifiers:
 
 def find_optimum(cone: GramCone, level: Level) -> Best:
     local = LocalSet(cone.reduction)
-    optimum = least_visibility(local, cone.blocks)
+    optimum = least_visibility(local, cone.blocks, solver="SCHUR")
     if not optimum.expression.size:
         raise _nothing_violated(level, "no sum of squares of nullifiers has Gamma = 0")
     if optimum.visibility > 1 - VIOLATION:
         raise _nothing_violated(level, "a local model reaches the bound of every expression found")
     return Best(local, optimum)
+
+
+def _inner_range(cone: Cone, local: LocalSet) -> Floats:
+    """Return the nullifiers that some Gram matrix with Gamma = 0 uses."""
+    gram = cone.centre(np.eye(1, cone.reduction.count)[0], local.variables).gram
+    return range_of(gram) if gram.size else cone.basis[:, :0]
+
+
+def find_demands(model: Model, cone: GramCone, best: Best, tolerance: float) -> Demands:
+    least, rigidity = best.optimum.visibility, Rigidity(model)
+    rank = rigidity.rank(cone.moments.words, _inner_range(cone, best.local))
+    return Demands(least + min(SPENT * tolerance, KEPT * (1 - least)), rigidity, rank)
+
+
+def find_fewest_words(cone: GramCone, best: Best, demands: Demands) -> GramCone:
+    highest = demands.visibility - ROOM * (demands.visibility - best.optimum.visibility)
+
+    def judge(smaller: Cone) -> Floats | None:
+        if (
+            not demands.holds_firmly(smaller, smaller.basis)
+            or not smaller.reduction.behavior_variables.size
+        ):
+            return None
+        local = LocalSet(smaller.reduction)
+        optimum = least_visibility(local, smaller.blocks, solver="SCHUR", tolerance=ROUGHLY)
+        if optimum.visibility > highest:
+            return None
+        gram = smaller.reduction.gram(smaller.blocks, optimum.duals)
+        ranges = (range_of(gram) if k else _inner_range(smaller, local) for k in (1, 0))
+        return gram if any(demands.holds_firmly(smaller, used) for used in ranges) else None
+
+    return thinned(cone, cone.reduction.gram(cone.blocks, best.optimum.duals), judge)
 
 
 def find_face(cone: GramCone, best: Best, level: Level) -> Face:
@@ -103,11 +156,36 @@ def find_face(cone: GramCone, best: Best, level: Level) -> Face:
     return Face(face, centre, best if face is cone else find_optimum(face, level))
 
 
-def find_exact_point(face: Face, tolerance: float) -> ExactPoint:
-    local, optimum = face.best
-    allowed = optimum.visibility + min(SPENT * tolerance, KEPT * (1 - optimum.visibility))
-    return ExactPoint(
-        face.cone.domain, simplest_squares(face.cone, local, optimum, face.centre, allowed)
+def goal_of(face: Face, demands: Demands) -> Goal:
+    """Ask for a symmetric expression, ``-sum s[j] T_j`` over ``j > 0``, with the bound ``s[0]``."""
+    cone, local = face.cone, face.best.local
+    polynomials: dict[int, Vector] = {int(j): {} for j in (0, *local.variables)}
+    for moment, variable, value in cone.variable_terms:
+        if variable in polynomials:
+            add_multiple(polynomials[variable], cone.domain.conj(value), {moment: 1})
+    rows = np.column_stack(
+        [np.full(len(local.points), demands.visibility), local.points * local.norms]
+    )
+    return Goal(list(polynomials.values()), rows, partial(demands.holds_firmly, cone))
+
+
+def find_rounded_point(face: Face, demands: Demands) -> ExactPoint:
+    """Round a Gram matrix of maximal rank."""
+    squares = simplest_squares(face.cone, *face.best, face.centre, demands.visibility)
+    return ExactPoint(face.cone.domain, squares)
+
+
+def find_short_point(face: Face, demands: Demands) -> ExactPoint:
+    squares = short_squares(face.cone, goal_of(face, demands))
+    return ExactPoint(face.cone.domain, squares) if squares else find_rounded_point(face, demands)
+
+
+def is_acceptable(proof: Proof, demands: Demands) -> bool:
+    """Confirm exactly what floats suggested: the visibility, and the self-test."""
+    assert proof.model is not None
+    may_self_test = demands.rigidity.is_small and is_irreducible(proof.model)
+    return float(proof.visibility()) <= demands.visibility + VIOLATION and (
+        not may_self_test or quick_witness(proof) is not None
     )
 
 

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from contextlib import suppress
 
 from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party
+from ..errors import CertificateNotFound
 from ..gram.cone import GramCone
 from ..kernel.proof import Proof
 from ..progress import Progress
 from ..proofs.certificate import Certificate, certificate_of
 from ..quantum.model import Model
 from .search import Search
-from .stages import find_exact_point, find_face, find_nullifiers, find_optimum, make_proof
+from .simplification import shortened
+from .stages import (
+    find_demands,
+    find_face,
+    find_fewest_words,
+    find_nullifiers,
+    find_optimum,
+    find_rounded_point,
+    find_short_point,
+    is_acceptable,
+    make_proof,
+)
 from .target import read_target
 
 LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
@@ -62,7 +75,7 @@ def tailor(
         sage: from sage_bellsos import measurements, states, tailor
         sage: xz = measurements.xz
         sage: tailor([1, 0, 0, 1], [[xz(0), xz(pi/2)], [xz(pi/4), xz(-pi/4)]])
-        Tight certificate for 2 parties, 2 settings, 2 outcomes, with 5 squares
+        Tight certificate for 2 parties, 2 settings, 2 outcomes, with 2 squares
           expression:    A0*B0 + A0*B1 + A1*B0 - A1*B1
           quantum bound: 2*sqrt(2) ≈ 2.828427125
           local bound:   2
@@ -96,7 +109,13 @@ def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
         cone = GramCone.of_space(nullifiers.space)
         progress.update(f"{len(cone.free)} nullifiers")
         best = find_optimum(cone, level)
+        demands = find_demands(model, cone, best, tolerance)
+        with suppress(CertificateNotFound):
+            small = find_fewest_words(cone, best, demands)
+            face = find_face(small, find_optimum(small, level), level)
+            proof = make_proof(model, find_short_point(face, demands))
+            if is_acceptable(proof, demands):
+                return proof
+        # Squares of maximal rank give an expression that self-tests whatever any other one does.
         face = find_face(cone, best, level)
-        point = find_exact_point(face, tolerance)
-        progress.update("verifying")
-        return make_proof(model, point)
+        return shortened(make_proof(model, find_rounded_point(face, demands)))

@@ -75,7 +75,7 @@ def _is_short(x: Scalar) -> bool:
     )
 
 
-def _state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], float | None]:
+def algebraic_state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], float | None]:
     """Return algebraic amplitudes, and how far they are from the given ones, if not equal."""
     entries = array_of(list(ket.entries.values()))
     try:
@@ -103,7 +103,9 @@ def _exact_projectors(matrices: list[Exact], where: str) -> list[Exact]:
     return [entrywise(lambda x: Scalar(wide, x), p) for p in projective.projectors_of(wide, y, d)]
 
 
-def _setting(given: list[Exact], where: str, distance: float) -> tuple[list[Exact], float | None]:
+def algebraic_setting(
+    given: list[Exact], where: str, distance: float
+) -> tuple[list[Exact], float | None]:
     """Return algebraic projectors, and how far they are from the given ones, if not equal."""
     entries = [x for m in given for x in m.flat]
     _require_numbers(entries, where)
@@ -125,7 +127,7 @@ def _setting(given: list[Exact], where: str, distance: float) -> tuple[list[Exac
     return exact, nearby.measurement_distance(values, [p.astype(complex) for p in exact])
 
 
-def _parties(dimensions: object, known: list[int | None]) -> Parties:
+def read_parties(dimensions: object, known: list[int | None]) -> Parties:
     if dimensions is None:
         return Parties(known)
     if not isinstance(dimensions, Iterable):
@@ -146,15 +148,15 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
     known = [len(given[p][0][0]) if p in given else None for p in range(len(rows))]
     if measurements is not None and not rows:
         raise ValueError("there must be at least one party")
-    ket = read_ket(state, _parties(dimensions, known))
+    ket = read_ket(state, read_parties(dimensions, known))
     if len(ket.dimensions) < 2 and not given:
         raise ValueError(
             f"the dimensions {list(ket.dimensions)} must be those of two or more parties"
         )
-    amplitudes, moved = _state(ket, distance)
+    amplitudes, moved = algebraic_state(ket, distance)
     changes = [] if moved is None else [f"the state moved by {moved:.1e} in trace distance"]
     settings = {
-        p: [_setting(m, f"party {p}, setting {x}", distance) for x, m in enumerate(row)]
+        p: [algebraic_setting(m, f"party {p}, setting {x}", distance) for x, m in enumerate(row)]
         for p, row in given.items()
     }
     if moves := [moved for row in settings.values() for _, moved in row if moved is not None]:

@@ -107,6 +107,7 @@ class Optimum(NamedTuple):
     expression: Floats = NO_POINT
     x: Floats = NO_POINT
     bound: float = np.inf
+    duals: Sequence[Floats] = ()
 
 
 def least_visibility(
@@ -144,4 +145,6 @@ def least_visibility(
         ]
         known = (local.points @ expression).max()
         if local.maximum(expression) <= known + NO_BETTER:
-            return Optimum(float(known), expression, solution.x[:count], solution.value)
+            return Optimum(
+                float(known), expression, solution.x[:count], solution.value, solution.duals
+            )

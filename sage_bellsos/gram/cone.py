@@ -47,7 +47,52 @@ class Centre(NamedTuple):
     x: Floats = NO_POINT
 
 
-class GramCone:
+class Cone:
+    """The Gram matrices over the columns of ``basis``, in floats."""
+
+    def __init__(self, reduction: Reduction, basis: Floats) -> None:
+        self.reduction, self.moments, self.basis = reduction, reduction.moments, basis
+
+    @cached_property
+    def frame(self) -> Floats:
+        return self.reduction.frame(self.basis)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return self.reduction.blocks(self.basis, distinct=False)
+
+    def functional_of(self, gram: Floats) -> Floats:
+        return self.reduction.functional(self.moments.collect(gram))
+
+    def centre(self, polynomial: Floats, loose: Sequence[int] = ()) -> Centre:
+        """
+        Maximise the least eigenvalue among Gram matrices of a polynomial with constant term 1.
+
+        ``polynomial`` is its numerical functional; the variables ``loose`` may take any value.
+        """
+        # Gram side: maximise t with Z - t positive. This is its dual, on the moments: minimise
+        # <polynomial> with M(x) positive, trace M(x) = size and the loose variables zero.
+        if not self.basis.size:
+            return Centre(-np.inf)
+        trace = self.functional_of(self.frame @ self.frame.conj().T)
+        pinned = np.zeros((len(loose), len(trace)))
+        pinned[np.arange(len(loose)), list(loose)] = 1
+        size = self.basis.shape[1]
+        program = Program(
+            -polynomial,
+            self.blocks,
+            np.vstack([trace / size, pinned]),
+            np.eye(1, 1 + len(loose))[0],
+        )
+        solution = solve(program, "SCHUR", TOLERANCE)
+        if solution.error > UNSOLVED:
+            return Centre(-np.inf)
+        margin = -solution.value / size
+        gram = self.reduction.gram(self.blocks, solution.duals)
+        return Centre(margin, gram + margin * self.frame @ self.frame.conj().T, solution.x)
+
+
+class GramCone(Cone):
     """``nullifiers`` maps each free word's number to the nullifier with that word and no other."""
 
     def __init__(
@@ -62,11 +107,15 @@ class GramCone:
         least, values = unify_least(entries, [needed])
         self.domain, stream = number_field(least), iter(values)
         self.nullifiers = {free: {i: next(stream) for i in row} for free, row in nullifiers.items()}
-        self.free, self.moments = list(nullifiers), reduction.moments
+        self.free = list(nullifiers)
         self.imaginary = self.domain.zero if self.domain.is_real else self.domain.imaginary
-        self.reduction = reduction.with_imaginary_unit(self.domain.approx(self.imaginary) or 1j)
         size = reduction.count * len(self.free) ** 2
         check_size("gram_entries", size, "the number of moments times the number of Gram entries")
+        self.exact_basis = dense(self.domain, list(self.nullifiers.values()), reduction.size).T
+        unit = self.domain.approx(self.imaginary) or 1j
+        super().__init__(
+            reduction.with_imaginary_unit(unit), approximate(self.domain, self.exact_basis)
+        )
 
     @classmethod
     def of_space(cls, space: NullifierSpace, needed: NumberDomain | None = None) -> GramCone:
@@ -74,23 +123,6 @@ class GramCone:
         if not space.reduction.is_real and needed.is_real:
             needed = join(needed, cyclotomic(4))
         return cls(space.reduction, space.domain, space.vectors, needed)
-
-    @cached_property
-    def exact_basis(self) -> Exact:
-        """The nullifiers as the columns of an array."""
-        return dense(self.domain, list(self.nullifiers.values()), self.reduction.size).T
-
-    @cached_property
-    def basis(self) -> Floats:
-        return approximate(self.domain, self.exact_basis)
-
-    @cached_property
-    def frame(self) -> Floats:
-        return self.reduction.frame(self.basis)
-
-    @cached_property
-    def blocks(self) -> list[Block]:
-        return self.reduction.blocks(self.basis, distinct=False)
 
     @cached_property
     def compressed(self) -> DenseBlock:
@@ -116,33 +148,3 @@ class GramCone:
         return {
             self.moments.number[word]: self.domain.convert(c, domain) for word, c in terms.items()
         }
-
-    def functional_of(self, gram: Floats) -> Floats:
-        return self.reduction.functional(self.moments.collect(gram))
-
-    def centre(self, polynomial: Floats, loose: Sequence[int] = ()) -> Centre:
-        """
-        Maximise the least eigenvalue among Gram matrices of a polynomial with constant term 1.
-
-        ``polynomial`` is its numerical functional; the variables ``loose`` may take any value.
-        """
-        # Gram side: maximise t with Z - t positive. This is its dual, on the moments: minimise
-        # <polynomial> with M(x) positive, trace M(x) = size and the loose variables zero.
-        if not self.free:
-            return Centre(-np.inf)
-        trace = self.functional_of(self.frame @ self.frame.conj().T)
-        pinned = np.zeros((len(loose), len(trace)))
-        pinned[np.arange(len(loose)), list(loose)] = 1
-        size = len(self.free)
-        program = Program(
-            -polynomial,
-            self.blocks,
-            np.vstack([trace / size, pinned]),
-            np.eye(1, 1 + len(loose))[0],
-        )
-        solution = solve(program, "SCHUR", TOLERANCE)
-        if solution.error > UNSOLVED:
-            return Centre(-np.inf)
-        margin = -solution.value / size
-        gram = self.reduction.gram(self.blocks, solution.duals)
-        return Centre(margin, gram + margin * self.frame @ self.frame.conj().T, solution.x)

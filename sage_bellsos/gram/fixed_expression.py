@@ -1,37 +1,51 @@
 """
-A sum of squares of maximal rank for a given expression and a realization that maximises it.
+A sum of squares for a given expression and a realization that maximises it.
 
 If ``bound - S = sum of N^dagger N`` and the realization attains the bound, each ``N`` annihilates
 its state. So take the cone over those nullifiers, find its least face that holds the Gram
-matrices of ``bound - S``, and round the centre of that face.
+matrices of ``bound - S``, and round the centre of that face, which has maximal rank. For a short
+proof, first drop the words that a Gram matrix can do without.
 """
 
 from __future__ import annotations
 
 from math import log2
 
+import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
-from ..algebra.terms import Terms, converted
+from ..algebra.terms import Square, Terms, converted
 from ..bounds.relaxation import is_real_in_projectors, moment_matrix
 from ..errors import CertificateNotFound
 from ..exact.domain import Domain
 from ..exact.linalg import combination, scaled
+from ..exact.number_domain import NumberDomain
 from ..exact.scalar import unify_least
 from ..kernel.proof import Proof
 from ..quantum.model import Model
+from ..sage_types import Floats
 from ..sdp.reduction import Reduction
-from .cone import MARGIN, GramCone, number_field
+from .cone import MARGIN, Centre, Cone, GramCone, number_field
 from .faces import least_face
 from .nullifiers import nullifier_space
+from .patterns import Goal
 from .rounding import exact_squares
+from .short import short_squares
+from .thinning import thinned
+
+LARGEST_DEGREE = 12  # in a larger field, no coefficient is short, and a new face takes minutes
 
 
 def tight_proof(
-    algebra: BellAlgebra, domain: Domain, terms: Terms, model: Model, level: Level
+    algebra: BellAlgebra,
+    domain: Domain,
+    terms: Terms,
+    model: Model,
+    level: Level,
+    short: bool = False,
 ) -> Proof:
     scenario = algebra.scenario
     moments = moment_matrix(scenario, level)
@@ -48,19 +62,51 @@ def tight_proof(
     conjugation = is_real_in_projectors(scenario, needed, terms)
     space = nullifier_space(model, Reduction(moments, group, conjugation))
     cone = GramCone.of_space(space, number_field(needed))
-    polynomial = {moments.number[word]: c / size for word, c in difference.items()}
-    face, centre = least_face(cone, needed, polynomial)
+    face, centre = _face(cone, needed, difference)
+    found = _short(face, centre, needed, difference, model) if short else None
+    field, squares = found or (face.domain, _rounded(face, centre, needed, difference))
+    claim = converted(terms, needed, field), field.convert(bound, needed)
+    return Proof(scenario, algebra.variable_names(), field, *claim, squares, model).checked()
+
+
+def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, Centre]:
+    size = difference[cone.moments.scenario.identity]
+    face, centre = least_face(
+        cone, domain, {cone.moments.number[w]: c / size for w, c in difference.items()}
+    )
     if centre.margin < MARGIN:
         raise CertificateNotFound("numerically, no sum of squares of this level reaches the value")
-    field = face.domain
+    return face, centre
+
+
+def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> list[Square]:
     # Rounding at a rational scale keeps the size's denominators out of the linear system.
-    scale = needed.approx(size).real
-    exact = {moments.number[word]: field.convert(c, needed) for word, c in difference.items()}
-    unit = QQ(2) ** round(log2(scale))
+    scale = domain.approx(difference[face.moments.scenario.identity]).real
+    unit, exact = QQ(2) ** round(log2(scale)), face.numbered(domain, difference)
     squares = exact_squares(face, centre.gram * (scale / float(unit)), scaled(~unit, exact))
-    parts = (
-        converted(terms, needed, field),
-        field.convert(bound, needed),
-        [(w * unit, p) for w, p in squares],
-    )
-    return Proof(scenario, algebra.variable_names(), field, *parts, model).checked()
+    return [(w * unit, p) for w, p in squares]
+
+
+def _short(
+    face: GramCone, centre: Centre, domain: Domain, difference: Terms, model: Model
+) -> tuple[NumberDomain, list[Square]] | None:
+    """Return a field and short squares in it, or ``None``."""
+    size = difference[model.scenario.identity]
+    values = {word: domain.approx(c / size) for word, c in difference.items()}
+
+    def judge(cone: Cone) -> Floats | None:
+        number, coefficients = cone.moments.number, np.zeros(cone.moments.count, dtype=complex)
+        if not values.keys() <= number.keys():
+            return None
+        coefficients[[number[word] for word in values]] = list(values.values())
+        found = cone.centre(cone.reduction.functional(coefficients))
+        return found.gram if found.margin > -MARGIN else None
+
+    if face.domain.degree > LARGEST_DEGREE:
+        return None
+    try:
+        face, centre = _face(thinned(face, centre.gram, judge), domain, difference)
+        goal = Goal([face.numbered(domain, difference)], np.zeros((0, 1)))
+        return face.domain, short_squares(face, goal) or _rounded(face, centre, domain, difference)
+    except CertificateNotFound:
+        return None

@@ -198,7 +198,9 @@ class _Attempt:
                 self.relaxation = relaxation
             realization = self.realization_reaching(relaxation)
             if realization is not None:
-                return tight_proof(self.S.parent(), self.domain, self.terms, realization, level)
+                return tight_proof(
+                    self.S.parent(), self.domain, self.terms, realization, level, short=True
+                )
         except (CertificateNotFound, SolverError, TooLarge) as error:
             self.reason = f"at level {level!r}, {error}"
         return None

@@ -194,6 +194,23 @@ class Certificate(SageObject):
         model = proof.model and proof.model.changed(change)
         return certificate_of(replace(result.proof, model=model, assumptions=assumptions))
 
+    def simplify(self) -> Certificate:
+        r"""
+        Return a tight certificate with the same claim, and the shortest squares found.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import Certificate, inequalities, tsirelson_bound
+            sage: best = tsirelson_bound(inequalities.chsh())
+            sage: halves = [(w/2, N) for w, N in best.squares()]
+            sage: long = Certificate(best.expression(), best.bound(), 2*halves, best.realization())
+            sage: len(long.squares()), len(long.simplify().squares())
+            (4, 2)
+        """
+        from ..design.simplification import simplified
+
+        return certificate_of(*simplified(self.proof, self.witness))
+
     def hessian(self, rotations: Sequence[object] | None = None) -> Matrix:
         r"""
         Return the second derivatives of the top eigenvalue as measurements turn.

@@ -24,6 +24,7 @@ from .moments import MomentMatrix
 from .orbits import Action, Orbits, numerical_roots
 from .program import Block, DenseBlock, SparseBlock
 
+SMALL_BLOCK = 20  # rows; splitting a block this small takes longer than solving with it
 DENSE_ENTRIES = 250_000_000  # 2 GB of block data
 WALK, WALK_EACH = 30, 8  # random steps, and more for each generator; too few only split less
 APART = 1e-3  # nearer eigenvalues share a block, since their eigenvectors are inaccurate
@@ -47,7 +48,8 @@ class Reduction:
         self.moments, scenario, words = moments, moments.scenario, moments.words
         self.size, self.order = len(words), scenario.order
         place = {word: i for i, word in enumerate(words)}
-        self.actions = []
+        self.relabellings = relabellings
+        self.actions: list[Action] = []
         for g in relabellings:
             images, phases = zip(*map(g, words))
             self.actions.append(Action(np.array([place[w] for w in images]), np.array(phases)))
@@ -59,6 +61,11 @@ class Reduction:
         self.orbits = self._orbits(rows, columns, moments.index)
         self.basis = self.orbits.numerical_basis()
         self.count = self.basis.shape[1]
+
+    def on_words(self, kept: Integers) -> Reduction:
+        """Return the reduction of some of the words, which the group must permute."""
+        moments = MomentMatrix(self.moments.scenario, [self.moments.words[i] for i in kept])
+        return Reduction(moments, self.relabellings, self.is_real)
 
     def with_imaginary_unit(self, unit: complex) -> Reduction:
         """Measure imaginary parts in a unit that lies in the exact field."""
@@ -138,7 +145,7 @@ class Reduction:
     def _split(self, frame: Floats, distinct: bool) -> list[Floats]:
         """Split along the eigenspaces of a random Hermitian element of the group algebra."""
         generators = [self._representation(g) for g in self.actions if not g.conjugates]
-        if not generators:
+        if not generators or not distinct and frame.shape[1] <= SMALL_BLOCK:
             return [frame]
         random, element, total = np.random.default_rng(0), generators[0], 0 * generators[0]
         for _ in range(WALK + WALK_EACH * len(generators)):

@@ -36,6 +36,7 @@ STEPS = 3000  # derived relations after which one Gröbner basis is given up
 TINY = 1e-300  # keeps a zero column from being divided by zero
 PIVOT_SLACK = 1e-3  # small, since short numbers matter here and conditioning does not
 COUNTED = 500  # standard words, at most, for the advice on an undecided test
+QUICK_DEGREE, QUICK_STEPS = 4, 400  # what closes at all mostly does so within these
 
 
 def _ideal(proof: Proof) -> LeftIdeal:
@@ -56,12 +57,33 @@ def _ideal(proof: Proof) -> LeftIdeal:
     return LeftIdeal(proof.scenario, domain, polynomials, chosen)
 
 
+def _conjugation(proof: Proof) -> bool:
+    """Tell whether the conjugate of the target is a second, inequivalent maximiser."""
+    target, *others = targets_of(proof)
+    return bool(others) and differs_from_conjugate(target)
+
+
+def _witness(
+    proof: Proof, ideal: LeftIdeal, conjugation: bool, degree: int, steps: int
+) -> Witness | None:
+    dimension = prod(targets_of(proof)[0].dimensions) * (1 + conjugation)
+    if not ideal.closes(dimension, degree, steps):
+        return None
+    basis = sorted(ideal.standard_words(dimension), key=word_key)
+    return Witness(proof, ideal.derivation(basis), basis, conjugation)
+
+
+def quick_witness(proof: Proof) -> Witness | None:
+    """Derive a self-test of an irreducible target from a proof's own squares, if that is quick."""
+    return _witness(proof, _ideal(proof), _conjugation(proof), QUICK_DEGREE, QUICK_STEPS)
+
+
 def _enlarged(proof: Proof) -> Iterator[Proof]:
     """Yield sums of squares of maximal rank for the same expression, at rising levels."""
     r = targets_of(proof)[0]
     scenario = r.scenario
     used, tried = {word for _, terms in proof.squares for word in terms}, 0
-    for level in ("local 1", "2 + local 1", "local 2", "local 3"):
+    for level in ("local 1", "2 + local 1", "3 + local 1", "local 2", "local 3"):
         try:
             with limits(words=limits.search_words):
                 words = sorted(used.union(level_words(scenario, level)), key=word_key)
@@ -126,13 +148,12 @@ def _decide(claim: Proof, degree: int) -> _Verdict:
             else "the realization is reducible; use an irreducible one, as tsirelson_bound gives"
         )
         return _Verdict(refutation=_first_refutation(claim, others), advice=advice)
-    conjugation = differs_from_conjugate(r) and claim.is_attained_by(r.conjugate())
+    conjugation = _conjugation(claim)
     dimension = prod(r.dimensions) * (1 + conjugation)
     for proof in chain([claim], _enlarged(claim)):
         ideal = _ideal(proof)
-        if ideal.closes(dimension, degree, STEPS):
-            basis = sorted(ideal.standard_words(dimension), key=word_key)
-            return _Verdict(Witness(proof, ideal.derivation(basis), basis, conjugation))
+        if witness := _witness(proof, ideal, conjugation, degree, STEPS):
+            return _Verdict(witness)
         if proof is claim and (found := _first_refutation(claim, related_realizations(claim))):
             return _Verdict(refutation=found)
     counts = [len(ideal.standard_words(COUNTED, d)) for d in (1, 2, 3)]

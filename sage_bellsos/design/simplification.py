@@ -1,0 +1,45 @@
+"""Shorter squares for a proof that is already tight, with the same claim."""
+
+from __future__ import annotations
+
+from ..algebra.scenario import word_key
+from ..errors import CertificateNotFound
+from ..exact.number_domain import NumberDomain
+from ..formats.summaries import algebra_of
+from ..gram.fixed_expression import tight_proof
+from ..gram.peeling import size
+from ..kernel.proof import Proof
+from ..kernel.witness import Witness
+from ..selftest.decision import quick_witness
+
+
+def shortened(proof: Proof) -> Proof:
+    """Return the shortest proof found on the same words, which may be the given one."""
+    words = sorted({word for _, terms in proof.squares for word in terms}, key=word_key)
+    if not words or proof.model is None or not isinstance(proof.domain, NumberDomain):
+        return proof
+    try:
+        short = tight_proof(
+            algebra_of(proof), proof.domain, proof.expression, proof.model, words, True
+        )
+    except CertificateNotFound:
+        return proof
+    assert isinstance(short.domain, NumberDomain)
+    return short if size(short.domain, short.squares) < size(proof.domain, proof.squares) else proof
+
+
+def simplified(proof: Proof, witness: Witness | None) -> tuple[Proof, Witness | None]:
+    """A self-test is derived again from the new squares; if that is not quick, the old one stays."""
+    proof.require_numbers("before it is simplified")
+    if proof.model is None or not proof.is_verified:
+        raise ValueError(
+            "only a tight certificate that verifies can be simplified; see tsirelson_bound"
+        )
+    if not all(isinstance(part.domain, NumberDomain) for part in (proof, proof.model)):
+        raise ValueError(
+            "the certificate has transcendental numbers; it must be algebraic to be simplified"
+        )
+    short = shortened(proof)
+    if witness is None or short is proof:
+        return short, witness
+    return short, quick_witness(short) or witness

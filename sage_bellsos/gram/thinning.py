@@ -1,0 +1,77 @@
+"""
+Dropping words from a cone, while some Gram matrix in it is still good enough.
+
+Words go by orbits of the symmetry group, the least used first. A batch of them is doubled after
+a success and halved after a failure. The work is capped by a count of operations, not by the
+clock, so that the result is the same on every machine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from ..progress import Progress
+from ..sage_types import Floats, Integers
+from ..sdp.reduction import Reduction
+from .cone import Cone, GramCone
+from .region import kernel
+from .sparse_basis import supported_on
+
+Judge = Callable[[Cone], Floats | None]  # a good Gram matrix over the cone's words, if there is one
+
+UNUSED = 1e-6  # a diagonal entry this small, at trace 1, is the solver's error
+BUDGET, FIRST_SOLVES = 2e9, 3  # operations, a few seconds' worth; and so many of the full programs
+
+
+def _cost(cone: Cone) -> float:
+    """Estimate the operations in one step of the solver."""
+    count = cone.reduction.count
+    return count**2 * (count / 3 + sum(block.size**2 for block in cone.blocks))
+
+
+def _orbits(reduction: Reduction) -> Integers:
+    size = reduction.size
+    moves = (
+        scipy.sparse.csr_matrix((np.ones(size), (g.target, range(size)))) for g in reduction.actions
+    )
+    return scipy.sparse.csgraph.connected_components(sum(moves, scipy.sparse.eye(size)))[1]
+
+
+def _kept_words(cone: GramCone, gram: Floats, judge: Judge) -> Integers:
+    orbit, frame = _orbits(cone.reduction), np.linalg.qr(cone.basis)[0]
+    lengths = np.array([sum(map(len, word)) for word in cone.moments.words])
+    kept, use = np.ones(len(orbit), dtype=bool), gram.diagonal().real.copy()
+    needed: set[int] = set()
+    budget, batch = BUDGET + FIRST_SOLVES * _cost(cone), 0
+    with Progress("dropping words") as progress:
+        while budget > 0 and (left := set(orbit[kept].tolist()) - needed):
+            progress.update(f"{kept.sum()} left")
+            means = {k: round(use[orbit == k].mean() / UNUSED) for k in left}
+            order = sorted(left, key=lambda k: (means[k], -lengths[orbit == k][0], -k))
+            batch = min(len(order), batch or max(1, sum(not means[k] for k in left)))
+            trial = kept & ~np.isin(orbit, order[:batch])
+            basis, found = (frame @ kernel(frame[~trial]))[trial], None
+            if basis.size:
+                smaller = Cone(cone.reduction.on_words(np.flatnonzero(trial)), basis)
+                found, budget = judge(smaller), budget - _cost(smaller)
+            if found is not None:
+                kept, use[trial] = trial, found.diagonal().real
+                batch = 1 if needed else 2 * batch
+            else:
+                needed.update(order[:1] if batch == 1 else ())
+                batch = max(1, batch // 2)
+    return np.flatnonzero(kept)
+
+
+def thinned(cone: GramCone, gram: Floats, judge: Judge) -> GramCone:
+    """Return the cone on fewer words; ``gram`` is a good matrix of the given one."""
+    kept = _kept_words(cone, gram, judge)
+    place = {int(old): new for new, old in enumerate(kept)}
+    nullifiers = {
+        place[free]: {place[i]: c for i, c in row.items()}
+        for free, row in supported_on(cone.domain, cone.nullifiers, place).items()
+    }
+    return GramCone(cone.reduction.on_words(kept), cone.domain, nullifiers, cone.needed)
