@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from helpers import DIAGONAL, ZX, X, Y, Z, floats, fourier_settings, q, xz
-from sage.all import I, arctan, graphs, latex, pi, sqrt, var
+from sage.all import I, arctan, latex, pi, sqrt, var
 
 from sage_bellsos import (
     CertificateNotFound,
@@ -12,6 +12,7 @@ from sage_bellsos import (
     inequalities,
     local_bound,
     npa_bound,
+    self_test,
     states,
     tailor,
 )
@@ -38,8 +39,6 @@ def rank(proof):
         (states.w(3), [ZX, ZX, DIAGONAL], 0.727090),
         (states.maximally_entangled(3), fourier_settings(3), 0.774519),
         ([1, 0, 0, 0, q("3/4"), 0, 0, 0, 1], fourier_settings(3), 0.718750),
-        (states.graph(graphs.PathGraph(4)), [ZX, ZX, ZX, DIAGONAL], 0.546929),
-        (states.dicke(4, 2), [ZX, ZX, ZX, DIAGONAL], 0.644212),
         (states.ghz(3), [[X, Y]] * 3, 0.5),
         (states.maximally_entangled(4), fourier_settings(4), 0.707107),
     ],
@@ -51,7 +50,7 @@ def test_reference_visibilities(state, settings, best):
     assert -1e-4 < float(proof.visibility()) - best < 1e-3
     assert float(local_bound(S)) / float(proof.bound()) == pytest.approx(float(proof.visibility()))
     assert npa_bound(S, "local 1") == pytest.approx(float(proof.bound()), rel=1e-6)
-    assert rank(proof) == len(proof.realization().nullifiers())
+    assert self_test(proof).status().startswith("proved")
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,8 @@ def expand_squares(
     scenario: Scenario, domain: Domain, squares: Sequence[tuple[Element, Terms]]
 ) -> Terms:
     """Return the normal form of the sum of ``weight * N^dagger * N``."""
+    if domain.symbols:  # in this order, the denominators that elimination left cancel at each step
+        squares = squares[::-1]
     place: dict[Word, int] = {}
     gram: dict[int, Vector] = {}
     long_rows, long_weighted, scale = [], [], _common_denominator(domain, [w for w, _ in squares])

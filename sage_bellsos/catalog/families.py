@@ -1,13 +1,14 @@
 r"""
 The families of Barizien, Sekatski and Bancal, as tight certificates.
 
-Arguments are exact or symbolic. Each family is derived once, from its nullifiers,
-and then specialised; values outside its domain raise ``ValueError``.
+Arguments are exact or symbolic. The paper's own families are derived from their
+nullifiers, and then specialised; values outside its domain raise ``ValueError``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from math import prod
 
@@ -16,24 +17,23 @@ from sage.rings.rational_field import QQ
 from sage.symbolic.ring import SR
 
 from ..algebra.element import BellPolynomial
-from ..algebra.terms import to_terms
 from ..arguments import integer
-from ..exact.number_domain import NumberDomain
 from ..exact.scalar import SCALARS, Scalar
-from ..gram.fixed_expression import tight_proof
 from ..proofs.certificate import Certificate, certificate_of
 from ..proofs.sum_of_squares import SumOfSquares
 from ..quantum import states
 from ..quantum.measurements import fourier, xz
 from ..quantum.realization import Realization
 from ..sage_types import Expression, Matrix, Number
-from ..symbolic.reading import cos_sin, exact, real_angle
+from ..symbolic.conditions import Condition, tidy
+from ..symbolic.reading import cos_sin, exact, real_angle, to_scalar
 
 __all__ = ["ghz", "partially_entangled", "qutrit", "singlet", "tilted_chsh", "wagner"]
 
 THETA, A, A0, A1, B, B0, B1, U, V = map(
     SR.symbol, ["theta", "a", "a0", "a1", "b", "b0", "b1", "u", "v"]
 )
+HALF = QQ((1, 2))
 Z, X = [[1, 0], [0, -1]], [[0, 1], [1, 0]]
 
 
@@ -172,41 +172,38 @@ def qutrit(a0: Number, a1: Number, b0: Number, b1: Number) -> Certificate:
 
 def _tilt(theta: Number) -> tuple[Scalar, Scalar]:
     c, s = (x.least() for x in cos_sin(2 * real_angle(theta, "theta")))
-    if not isinstance(c.domain, NumberDomain):
-        raise ValueError(
-            f"theta = {theta} is the state's angle in radians, and this family needs one with an "
-            "algebraic cosine, such as pi/8, arctan(2/5) or arccos(2/5)/2; partially_entangled "
-            "takes any angle"
-        )
     if not s:
         raise ValueError(f"theta = {theta} is outside the domain: the state is not entangled")
     return c, s
 
 
-def _at_slope(theta: Number, slope: Scalar) -> tuple[Realization, Scalar, Scalar]:
-    """Return the realization in which the second party's angles are ``+-arctan(slope)``."""
-    cosine = ~(1 + slope * slope).power(QQ((1, 2)))
-    bob = [[[cosine, sine], [sine, -cosine]] for sine in (slope * cosine, -slope * cosine)]
-    return Realization(states.partially_entangled(theta), [[Z, X], bob]), cosine, slope * cosine
+def _at_angle(theta: Number, cosine: Scalar, sine: Scalar) -> Realization:
+    """Return the realization in which the second party measures at plus and minus this angle."""
+    bob = [[[cosine, x], [x, -cosine]] for x in (sine, -sine)]
+    return Realization(states.partially_entangled(theta), [[Z, X], bob])
 
 
-def _in_nullifier_space(S: BellPolynomial, r: Realization) -> Certificate:
-    domain, (terms,), _ = to_terms([S])
-    return certificate_of(tight_proof(S.parent(), domain, terms, r.model, "local 1"))
+def _while_entangled(sos: SumOfSquares, r: Realization, s: Scalar) -> Certificate:
+    return certificate_of(
+        replace(sos.certificate(r).proof, assumptions=tidy([Condition(s, False)]))
+    )
 
 
 def tilted_chsh(theta: Number) -> Certificate:
     r"""
-    Return CHSH `+\ \alpha A_0` with `\alpha = 2/\sqrt{1 + 2\tan^2 2\theta}`, for an exact `\theta`.
+    Return CHSH `+\ \alpha A_0` with `\alpha = 2/\sqrt{1 + 2\tan^2 2\theta}`, in two squares.
 
     Past `\pi/4`, `\alpha` is negative. Acín, Massar and Pironio, Phys. Rev. Lett. 108, 100402
-    (2012).
+    (2012); the squares are those of Bamps and Pironio, Phys. Rev. A 91, 052111 (2015).
 
     EXAMPLES::
 
         sage: from sage_bellsos import families
         sage: families.tilted_chsh(pi/8).bound()
         4/3*sqrt(6)
+        sage: proof = families.tilted_chsh(var("theta"))
+        sage: proof.verify(), proof.subs(theta=pi/8) == families.tilted_chsh(pi/8)
+        (True, True)
 
     The angle for a given `\alpha`::
 
@@ -215,15 +212,17 @@ def tilted_chsh(theta: Number) -> Certificate:
         2/5*A0 + A0*B0 + A0*B1 + A1*B0 - A1*B1
     """
     c, s = _tilt(theta)
-    r, cosine, _ = _at_slope(theta, s)
+    cosine = ~(1 + s * s).power(HALF)
+    r, alpha, bound = _at_angle(theta, cosine, s * cosine), 2 * c * cosine, 4 * cosine
     (a0, a1), (b0, b1) = r.algebra().observables()
-    return _in_nullifier_space(a0 * (b0 + b1) + a1 * (b0 - b1) + 2 * c * cosine * a0, r)
+    S = a0 * (b0 + b1) + a1 * (b0 - b1) + alpha * a0
+    nullifiers = [bound - S, a0 * (b0 - b1) + a1 * (b0 + b1) - alpha * a1]
+    return _while_entangled(SumOfSquares(nullifiers, [~(2 * bound)] * 2), r, s)
 
 
 def wagner(theta: Number) -> Certificate:
     r"""
-    Return the inequality of Wagner, Bancal, Sangouard and Sekatski, with bound 2, for an exact
-    `\theta`.
+    Return the inequality of Wagner, Bancal, Sangouard and Sekatski, with bound 2, in four squares.
 
     Quantum 4, 243 (2020).
 
@@ -235,7 +234,18 @@ def wagner(theta: Number) -> Certificate:
         [     0 -17/80]
     """
     c, s = _tilt(theta)
-    r, cosine, sine = _at_slope(theta, s / (1 + c * c / 2).power(QQ((1, 2))))
+    wide, narrow = 2 + c * c, (4 - c * c).power(HALF)
+    cosine, sine = wide.power(HALF) / narrow, s * to_scalar(2).power(HALF) / narrow
+    r = _at_angle(theta, cosine, sine)
     (a0, a1), (b0, b1) = r.algebra().observables()
     z, x = (b0 + b1) / (2 * cosine), (b0 - b1) / (2 * sine)
-    return _in_nullifier_space(a0 * z + s * a1 * x + c / 2 * (a0 + z), r)
+    # Gamma = 0 gives these weights, since (2 + c^2) z^2 + 2 s^2 x^2 = 4 - c^2.
+    mixing, main = c * s * s / (3 + 3 * c * c), 3 * (1 + c * c) / (4 * wide)
+    rest = (4 + c * c + c**4) / (4 * wide) - main * mixing**2
+    squares = [
+        ((rest - c / 4) / 4, (1 + a0) * (1 - z)),
+        ((rest + c / 4) / 4, (1 - a0) * (1 + z)),
+        (main, 1 - s * a1 * x - c * z + mixing * (a0 - z)),
+        (s * s / (4 * wide), x - s * a1 - c * a0 * x),
+    ]
+    return _while_entangled(SumOfSquares([p for _, p in squares], [w for w, _ in squares]), r, s)

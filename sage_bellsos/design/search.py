@@ -50,7 +50,7 @@ from .snapping import (
     textbook_settings,
 )
 from .stages import VIOLATION
-from .two_digits import two_digit_settings
+from .two_digits import DENOMINATORS, two_digit_settings
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
@@ -206,8 +206,9 @@ class Search:
         yield from self._rated(landscape, rounded_settings(settings, self.free, COARSE_WIDTHS))
         if self.is_real and all(f.is_even and f.size == 2 for f in self.free.values()):
             yield from self._rated(landscape, angle_settings(settings, self.free))
-            if self.tolerance > USUAL_TOLERANCE:  # two digits seldom come nearer than that
-                yield two_digit_settings(settings, self.free, rate, goal)
+            # Two digits seldom come as near as the usual tolerance.
+            for denominator in DENOMINATORS if self.tolerance > USUAL_TOLERANCE else ():
+                yield two_digit_settings(settings, self.free, rate, goal, denominator)
         yield from self._rated(landscape, rounded_settings(settings, self.free, FINE_WIDTHS))
 
     def _without_spare_settings(
@@ -230,16 +231,16 @@ class Search:
             f"fewer settings do as well as the best that were found: settings={counts} reaches a "
             f"visibility of {fewer:.4f} (numerically). The result has the number asked for"
             + (", evenly spread" if spread else ", some of which add little"),
-            stacklevel=7,
+            stacklevel=6,
         )
         return spread or seen
 
     def _ranked(
         self, landscape: Landscape, seen: list[Rated], may_relabel: bool
-    ) -> Iterator[ExactSettings]:
+    ) -> Iterator[tuple[float, ExactSettings]]:
         """
-        Yield exact settings: the simplest that is near the best found, and then the others by
-        merit.
+        Yield exact settings, after the tolerance that they leave: the simplest that are near the
+        best found, and then the others by merit.
         """
         is_affordable = landscape.reduction.count <= limits.search_moments
         if not is_affordable and not any(v < 1 - VIOLATION for v, _ in seen):
@@ -259,8 +260,9 @@ class Search:
             seen = self._without_spare_settings(landscape, seen, known)
         least = min((v for v, _ in seen), default=np.inf)
         margin = self._loss(least, *TIE)
+        best = min([least, *(climbed.value for climbed in optima)])
         yield from (
-            s
+            (max(self.tolerance - (v - best), self.tolerance / ROUNDING_LOSS[0]), s)
             for v, s in sorted(seen, key=lambda pair: max(pair[0], least + margin))
             if v < 1 - VIOLATION
         )
@@ -268,15 +270,15 @@ class Search:
     def _attempt(self, scenario: Scenario, level: Level) -> Proof:
         failure: Exception = CertificateNotFound("no settings gave a violation")
         may_relabel = not isinstance(level, (list, tuple))  # listed words name their settings
-        for exact in islice(self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS):
+        for tolerance, exact in islice(
+            self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS
+        ):
             measurements = [
                 self.fixed.get(p) or [projectors(basis, d) for basis, d in zip(exact[p], orders)]
                 for p, orders in enumerate(scenario.outcomes)
             ]
             try:
-                return self.prove(
-                    Realization(self.state, measurements).model, level, self.tolerance
-                )
+                return self.prove(Realization(self.state, measurements).model, level, tolerance)
             except (CertificateNotFound, TooLarge) as error:
                 failure = error
         raise failure

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 
 from ..algebra.levels import Level
-from ..arguments import fraction_of_one, integer, per_party
+from ..arguments import fraction_of_one, integer, per_party, sequence
 from ..errors import CertificateNotFound
 from ..gram.cone import GramCone
 from ..kernel.proof import Proof
 from ..progress import Progress
 from ..proofs.certificate import Certificate, certificate_of
 from ..quantum.model import Model
+from ..quantum.realization import Realization
+from ..sage_types import Expression, Number
+from .family import tailor_family
 from .search import Search
 from .simplification import shortened
 from .stages import (
@@ -37,6 +41,7 @@ def tailor(
     level: Level = "local 1",
     tolerance: float = 1e-3,
     *,
+    near: Mapping[Expression, Number] | None = None,
     dimensions: object = None,
     settings: object = None,
     outcomes: object = None,
@@ -59,6 +64,8 @@ def tailor(
     - ``tolerance`` -- (default: `10^{-3}`) the visibility that may be given up for
       simpler numbers; also how far, with a warning, a state or a setting is moved
       if it has no simple algebraic value
+    - ``near`` -- values for one or two symbols in the state and the measurements; the result is
+      then symbolic, holds around that point, and is within 0.01 of the best visibility there
 
     For a search over settings:
 
@@ -84,6 +91,13 @@ def tailor(
         True
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
+    if near is not None:
+        rows = [None] if measurements is None else sequence(measurements, "measurements")
+        if any(row is None for row in rows) or any(
+            x is not None for x in (dimensions, settings, outcomes, starts)
+        ):
+            raise ValueError("near= needs all the measurements, and takes no option of the search")
+        return certificate_of(tailor_family(Realization(state, rows).model, near, level))
     target = read_target(state, measurements, dimensions, tolerance)
     if target.is_complete():
         if any(option is not None for option in (settings, outcomes, starts)):

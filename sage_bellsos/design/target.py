@@ -57,7 +57,8 @@ def _require_numbers(entries: Iterable[object], where: str) -> None:
     symbols = sorted({name for x in entries for name in scalar_at(x, where).symbols()})
     if symbols:
         raise ValueError(
-            f"tailor needs numbers, but the entries of {where} depend on {', '.join(symbols)}"
+            f"tailor needs numbers, but the entries of {where} depend on {', '.join(symbols)}; "
+            "for a family, give a point with near="
         )
 
 

@@ -1,7 +1,7 @@
 """
 Qubit settings whose sines and cosines are fractions of two digits, near numerical ones.
 
-There are 132 such angles. Each setting starts at the nearest, and then settings step to a
+Each setting starts at the nearest, and then settings step to a
 neighbour while that lowers the visibility. Settings that are equal or opposite step together.
 """
 
@@ -16,17 +16,18 @@ import numpy as np
 from .ascent import Settings
 from .snapping import ExactSettings, Frame
 
+DENOMINATORS = (17, 41, 99)  # tried in turn, since tightness forces coefficients with their powers
 SWEEPS = 3  # the start is within one step of the optimum, so more seldom help
 
 
 @cache
-def _vectors() -> list[tuple[int, int]]:
+def _vectors(denominator: int) -> list[tuple[int, int]]:
     """List the eigenvectors ``(a, b)`` by angle; the denominator is ``a^2 + b^2``, or half that."""
     found = [
         (a, b)
         for a in range(14)
         for b in range(-13, 14)
-        if gcd(a, b) == 1 and (a or b > 0) and a * a + b * b < 100 * (1 + a * b % 2)
+        if gcd(a, b) == 1 and (a or b > 0) and a * a + b * b <= denominator * (1 + a * b % 2)
     ]
     return sorted(found, key=lambda v: np.arctan2(v[1], v[0]))
 
@@ -36,9 +37,10 @@ def two_digit_settings(
     frames: dict[int, Frame],
     rate: Callable[[ExactSettings], float],
     goal: float,
+    denominator: int,
 ) -> tuple[float, ExactSettings]:
     """Return the best visibility found, with its settings; stop once it reaches ``goal``."""
-    vectors = _vectors()
+    vectors = _vectors(denominator)
     units = np.array(vectors) / np.linalg.norm(vectors, axis=1, keepdims=True)
     nearest = {
         (p, x): int(np.argmax(abs(units @ unitary[:, 0])))

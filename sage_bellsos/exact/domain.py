@@ -34,6 +34,9 @@ class Domain(Protocol):
     def root_of_unity(self, order: int) -> Element:
         """Return ``exp(2 pi i / order)``, or ``None`` if the domain lacks it."""
 
+    def cost(self, x: Element) -> int:
+        """Return about how many terms an element has, so that pivots can be short."""
+
     def conj(self, x: Element) -> Element: ...
 
     def sign(self, x: Element) -> int: ...

@@ -83,7 +83,7 @@ class Span:
             return relation
         pivot = next(iter(rest))
         if not isinstance(self.domain, NumberDomain):
-            pivot = min(rest, key=lambda key: len(rest[key].numerator().exponents()))
+            pivot = min(rest, key=lambda key: self.domain.cost(rest[key]))
         inverse = ~rest[pivot]
         self._rows.append((pivot, scaled(inverse, rest), scaled(inverse, relation)))
         self.labels.append(label)

@@ -132,6 +132,9 @@ class NumberDomain:
         parts = (self.ball(x, bits).real() for bits in precisions())
         return 1 if next(part for part in parts if not part.contains_zero()) > 0 else -1
 
+    def cost(self, x: Element) -> int:
+        return 1
+
     def conj(self, x: Element) -> Element:
         if self.is_real or x.is_rational():
             return x

@@ -38,7 +38,7 @@ class FloatDomain:
     symbols: tuple[str, ...] = ()
     field, zero, one, is_real = CDF, CDF.zero(), CDF.one(), False
 
-    generality = 2
+    generality = 3
 
     def __reduce__(self) -> Reduced:
         return reduced("floats")
@@ -57,6 +57,9 @@ class FloatDomain:
 
     def root_of_unity(self, order: int) -> Element:
         return CDF(-1) if order == 2 else CDF.zeta(order)
+
+    def cost(self, x: Element) -> int:
+        return 1
 
     def conj(self, x: Element) -> Element:
         return x.conjugate()
@@ -213,10 +216,11 @@ class Scalar(FieldElement):
             return self ** ZZ(exponent)
         least = self.least()
         if not isinstance(least.domain, NumberDomain):
-            raise ValueError(
-                f"a root of {self} is not a rational function of symbols, sines and cosines; "
-                "use a new symbol for the root, or put its square in a weight"
-            )
+            if exponent.denominator() > 2 or least.domain is FLOATS:
+                raise ValueError(
+                    f"only square roots of symbols are exact here; use a new symbol for the root of {self}"
+                )
+            return SCALARS.notation.square_root(least) ** exponent.numerator()
         degree = exponent.denominator()
         check_size("field_degree", degree, "the degree of a root")
         minimal = least.value.minpoly("x")(POLYNOMIALS.gen() ** degree)
@@ -264,6 +268,7 @@ class Notation(NamedTuple):
     reads_ring: Callable[[Ring], bool]
     show: Callable[[Scalar], Expression]
     typeset: Callable[[Scalar], str]
+    square_root: Callable[[Scalar], Scalar]
 
 
 class ScalarField(UniqueRepresentation, Field):

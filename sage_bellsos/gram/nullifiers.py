@@ -32,7 +32,7 @@ def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
     for i, word in enumerate(reduction.moments.words):
         for index, x in model.image(word).items():
             rows.setdefault(index, {})[i] = x
-    domain, basis = _least_echelon(domain, list(rows.values()), reduction.size, reduction.order)
+    domain, basis = least_echelon(domain, list(rows.values()), reduction.size, reduction.order)
     omega, span, kept = roots_of_unity(domain, reduction.order), Span(domain), []
     while basis:
         row = basis.pop(0)
@@ -51,7 +51,7 @@ def _kernel(domain: Domain, rows: list[Vector], size: int) -> dict[int, Vector]:
     return relations(domain, columns)
 
 
-def _least_echelon(
+def least_echelon(
     domain: Domain, rows: list[Vector], size: int, order: int
 ) -> tuple[Domain, list[Vector]]:
     """Return the reduced echelon form, whose field is often far smaller than that of the rows."""

@@ -10,7 +10,8 @@ entries of ``L`` are simple. Several choices are tried, and the shortest result 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from contextlib import suppress
+from itertools import islice, zip_longest
 
 import numpy as np
 from sage.arith.misc import gcd
@@ -28,7 +29,8 @@ Form = Vector  # a linear form in the free unknowns
 
 WIDTHS = [0.5 / 2.5**k for k in range(14)]  # in which simple ratios are sought, widest first
 SCALES = [*range(1, 200), *(round(200 * 1.02**k) for k in range(900))]  # of the integers tried
-CHOICES, BUDGET = 24, 150_000  # integer points to compare, while their squares total so many bits
+STATEMENT = 3  # a digit of the inequality counts as so many in its proof, since more people read it
+CHOICES, BUDGET = 32, 150_000  # integer points to compare, while their squares total so many bits
 MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and seldom shorter
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
 
@@ -59,7 +61,8 @@ class _Peeling:
         self.domain, self.region, self.pattern = pattern.domain, pattern.region, pattern
         first = len(pattern.entries)
         # If there is only T_0, the squares must add up to it, and not just to a multiple.
-        self.unit = [dict(forms[first])] * (len(pattern.goal.polynomials) == 1)
+        self.multiples = [dict(forms[i]) for i in sorted(forms) if i >= first]
+        self.unit = self.multiples * (len(pattern.goal.polynomials) == 1)
         self.gram: dict[int, dict[int, Form]] = {}
         for i in (i for i in forms if i < first):
             a, b, unit = pattern.entries[i]
@@ -77,7 +80,12 @@ class _Peeling:
         while equations:
             equation = equations.pop()
             free = max(equation)
-            for form in (*self.unit, *entries, *equations, *(weight for weight, _ in self.squares)):
+            for form in (
+                *self.multiples,
+                *entries,
+                *equations,
+                *(weight for weight, _ in self.squares),
+            ):
                 if free in form:
                     add_multiple(form, -form[free] / equation[free], equation)
 
@@ -132,13 +140,20 @@ class _Peeling:
         )
         for scale in SCALES if free else SCALES[:1]:
             n = np.round(centre / abs(centre).max() * scale).astype(int).tolist()
-            if n[0] > 0 and gcd(n) == 1 and self.region.holds(points @ n):
+            if n[0] and gcd(n) == 1 and self.region.holds(points @ n):
                 yield [combination([(n[0], form), (-k, first)]) for form, k in zip(free, n[1:])]
 
     def entry_forms(self) -> list[Form]:
         gram = self.gram
         upper = (part for a in gram for b in gram[a] if a < b for part in self._parts(gram[a][b]))
         return [*(gram[a][a] for a in gram), *upper]
+
+    def expression_size(self) -> int:
+        """Return the bits of the finished expression, once its denominators are cleared."""
+        unit = next((form for form in self.multiples[1:] if form), self.multiples[0])
+        values: list[Element] = [self._ratio(form, unit) for form in self.multiples]
+        common = gcd([q for x in values for q in self.domain.coordinates(x)])
+        return length(self.domain, (x / common for x in values))
 
     def finish(self, equations: list[Form]) -> list[Square]:
         self._impose(equations)
@@ -168,15 +183,18 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
         raise CertificateNotFound("floats and exact numbers disagree on the free Gram entries")
     forms = {i: {free: row[i] for free, row in kernel.items() if i in row} for i in used}
     probe = _Peeling(pattern, forms)
-    choices = [*islice(probe.integer_points(probe.entry_forms()), CHOICES)]
-    found: list[list[Square]] = []
+    entries = probe.entry_forms()
+    orders = [entries] if probe.unit else [[*probe.multiples[1:], *entries], entries]
+    points = (islice(probe.integer_points(forms), CHOICES // len(orders)) for forms in orders)
+    choices = [choice for pair in zip_longest(*points) for choice in pair if choice is not None]
+    found: list[tuple[int, list[Square]]] = []
     for equations in [*choices[:1], *[[]] * (1 < len(kernel) <= MOST_RATIOS), *choices[1:]]:
-        try:
-            found.append(_Peeling(pattern, forms).finish(list(equations)))
-        except CertificateNotFound:
-            continue
-        if sum(size(domain, squares) for squares in found) > BUDGET:
+        with suppress(CertificateNotFound):
+            peeling = _Peeling(pattern, forms)
+            squares = peeling.finish(list(equations))
+            found.append((size(domain, squares) + STATEMENT * peeling.expression_size(), squares))
+        if sum(bits for bits, _ in found) > BUDGET:
             break
     if not found:
         raise CertificateNotFound(TOO_THIN)
-    return min(found, key=lambda squares: size(domain, squares))
+    return min(found, key=lambda pair: pair[0])[1]

@@ -26,13 +26,12 @@ from ..exact.linalg import (
     relations,
     zeros,
 )
-from ..exact.number_domain import cyclotomic
-from ..exact.scalar import Scalar, common_domain, unify, unify_least
+from ..exact.number_domain import NumberDomain, cyclotomic
+from ..exact.scalar import FLOATS, Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Exact, Matrix, Number, SageObject
 from ..size_limits import check_size
 from ..symbolic.display import public, symbolic
-from ..symbolic.function_domain import FunctionDomain
 from ..symbolic.reading import InexactNumber, Substitution, exact
 from . import projective
 from .inputs import in_domain, read_matrix, read_measurements
@@ -323,7 +322,7 @@ def formal_terms(
 
 
 def sage_matrix(domain: Domain, array: Exact) -> Matrix:
-    if isinstance(domain, FunctionDomain):
+    if not isinstance(domain, NumberDomain) and domain is not FLOATS:
         return matrix(SR, *array.shape, [symbolic(Scalar(domain, x)) for x in array.flat])
     return matrix(domain.field, *array.shape, list(array.flat))
 

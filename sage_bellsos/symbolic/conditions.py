@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Sequence
+from math import lcm
 from typing import NamedTuple
 
 from sage.rings.rational_field import QQ
 
 from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Expression, Rational
+from ..sage_types import Expression, Polynomial, Rational
 from .display import symbolic, text
 from .function_domain import FunctionDomain
 from .reading import Substitution, to_scalar
-from .trigonometric import real_factors
+from .root_domain import RootDomain
+from .trigonometric import factor, real_factors
 
 SAMPLES = 4000
 
@@ -43,7 +45,7 @@ class Condition(NamedTuple):
     def holds_at(self, point: dict[str, Rational]) -> bool:
         """Return ``True`` only if ball arithmetic proves it."""
         domain = self.value.domain
-        if not isinstance(domain, FunctionDomain):
+        if not isinstance(domain, (FunctionDomain, RootDomain)):
             return not self.is_false()
         ball = domain.ball(self.value.value, 128, point)
         return bool(ball.real() > 0) if self.positive else not ball.contains_zero()
@@ -52,16 +54,34 @@ class Condition(NamedTuple):
 restores("condition")(Condition)
 
 
+def _factors(domain: FunctionDomain, polynomial: Polynomial) -> list[tuple[str, Scalar]]:
+    """Return real factors after their text. Only sines and cosines need the way through ``SR``."""
+    if domain.angles:
+        return [(str(f), to_scalar(f)) for f in real_factors(domain, polynomial, symbolic)]
+    whole = (
+        f
+        * lcm(*(q.denominator() for c in f.coefficients() for q in domain.constants.coordinates(c)))
+        for f, _ in factor(domain, polynomial)
+    )
+    return [(str(f), Scalar(domain, domain.field(f)).least()) for f in whole]
+
+
 def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
     """Return the conditions under which the scalars are defined."""
+    scalars, radicands = list(scalars), []
+    for s in scalars:  # the list grows by the parts of what has roots
+        for c, under_roots in s.domain.terms(s.value) if isinstance(s.domain, RootDomain) else ():
+            scalars += [c, *under_roots]
+            radicands += under_roots
     distinct = {
         (s.domain, bottom / bottom.lc()): None
         for s in scalars
         if isinstance(s.domain, FunctionDomain)
         and not (bottom := s.value.denominator()).is_constant()
     }
-    factors = [f for domain, bottom in distinct for f in real_factors(domain, bottom, symbolic)]
-    return tidy(Condition(to_scalar(f), False) for f in sorted(factors, key=str))
+    factors = [f for domain, bottom in distinct for f in _factors(domain, bottom)]
+    defined = [Condition(f, False) for _, f in sorted(factors, key=lambda pair: pair[0])]
+    return tidy([*defined, *(Condition(g, True) for g in radicands)])
 
 
 def tidy(conditions: Iterable[Condition]) -> list[Condition]:

@@ -21,6 +21,7 @@ from .conditions import Condition
 from .display import symbolic
 from .function_domain import FunctionDomain
 from .reading import to_scalar
+from .root_domain import RootDomain
 from .trigonometric import real_factors
 
 MOST_TERMS = 16  # in two factors; merging only tidies, and is not worth a long saturation
@@ -31,6 +32,10 @@ def numerators(
 ) -> tuple[Domain, list[Polynomial], list[Polynomial]]:
     """Return a domain, monic numerators without the factors that cannot vanish, and those."""
     domain, values = unify_least([*scalars, *(c.value for c in conditions)])
+    if isinstance(domain, RootDomain):
+        raise ValueError(
+            "equations with square roots of symbols cannot be solved; use a new symbol for each root"
+        )
     if not isinstance(domain, FunctionDomain):
         return domain, values[: len(scalars)], []
     parts = [x.numerator() for x in values[len(scalars) :]] + [x.denominator() for x in values]

@@ -23,6 +23,7 @@ from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
 from .function_domain import FunctionDomain
 from .reading import to_scalar
+from .root_domain import RootDomain
 
 DEEPEST, LARGEST_POWER, LONGEST_NUMBER = 50, 1000, 10**5  # the last in bits
 NUMBER = r"(?:[0-9]{1,2000}\.?[0-9]{0,2000}|\.[0-9]{1,2000})(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?"
@@ -87,6 +88,10 @@ def plain_text(text: str) -> str:
 def check_length(x: Scalar) -> None:
     """Stop a short text from asking for an enormous number."""
     numbers, domain = [x.value], x.domain
+    if isinstance(domain, RootDomain):
+        for c, _ in domain.terms(x.value):
+            check_length(c)
+        return
     if isinstance(domain, FunctionDomain):
         parts = x.value.numerator(), x.value.denominator()
         check_size("outcomes", max(p.degree() for p in parts), "a power of pi")

@@ -70,9 +70,17 @@ class FunctionDomain:
         """Divide two polynomials that are known to be coprime."""
         return type(self.one)(self.field, top, bottom, coerce=False, reduce=False)
 
+    def normalised(self, x: Element) -> Element:
+        """Make the denominator monic. Sage does not, and the constants swell without bound."""
+        lead = x.denominator().lc()
+        return self.fraction(x.numerator() / lead, x.denominator() / lead)
+
     def root_of_unity(self, order: int) -> Element:
         root = self.constants.root_of_unity(order)
         return None if root is None else self.field(root)
+
+    def cost(self, x: Element) -> int:
+        return len(x.numerator().exponents())
 
     def conj(self, x: Element) -> Element:
         if self.is_real or not x:

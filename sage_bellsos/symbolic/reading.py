@@ -54,9 +54,10 @@ from .function_domain import (
     Variable,
     function_domain,
 )
+from .root_domain import RootDomain
 
 SUPPORTED = (
-    "scalars are built with + - * / and integer powers from algebraic numbers, symbols, and "
+    "scalars are built with + - * / integer powers and square roots from algebraic numbers, symbols, and "
     "sin, cos, tan, cot, sec, csc or exp(I*...) of angles linear in the symbols"
 )
 
@@ -357,10 +358,22 @@ class Substitution:
             raise ValueError(f"symbols are real, but {where} is {value}")
         return scalar
 
+    def _root(self, radicand: Scalar) -> Scalar:
+        value = self(radicand).least()
+        if not value.symbols() and value.sign() < 0:
+            raise ValueError(f"the root of {radicand} is not real at these values")
+        return value.power(QQ((1, 2)))
+
     def __call__(self, scalar: Scalar) -> Scalar:
         if not self.values.keys() & set(scalar.domain.symbols):
             return scalar
         source = scalar.domain
+        if isinstance(source, RootDomain):
+            terms = (
+                math.prod(map(self._root, under), start=self(c))
+                for c, under in source.terms(scalar.value)
+            )
+            return sum(terms, SCALARS.zero())
         assert isinstance(source, FunctionDomain)
         domain, images = unify(map(self._image, source.variables), [source.constants])
 
@@ -420,6 +433,11 @@ def any_angle(value: object, where: str) -> Expression:
 
 def derivative(scalar: Scalar, symbol: str) -> Scalar:
     total = SCALARS.zero()
+    for c, radicands in (
+        scalar.domain.terms(scalar.value) if isinstance(scalar.domain, RootDomain) else ()
+    ):
+        rate = sum((c * derivative(g, symbol) / (2 * g) for g in radicands), derivative(c, symbol))
+        total += math.prod((g.power(QQ((1, 2))) for g in radicands), start=rate)
     if isinstance(scalar.domain, FunctionDomain) and symbol in scalar.domain.symbols:
         for v, part in scalar.domain.derivative(scalar.value, symbol):
             rate = SCALARS.one() if v.kind == PLAIN else root_of_unity(1, 4) / v.divisor

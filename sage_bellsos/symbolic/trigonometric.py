@@ -20,6 +20,7 @@ from sage.symbolic.ring import SR
 from ..exact.scalar import Scalar, root_of_unity
 from ..sage_types import Expression, Polynomial, Rational
 from .function_domain import ONE, PI, PI_ANGLE, FunctionDomain
+from .root_domain import RootDomain
 
 ShowNumber = Callable[[Scalar], Expression]
 Wave = tuple[tuple[int, ...], tuple]  # plain powers, and pairs of cos or sin with an angle
@@ -51,6 +52,21 @@ def factor(
     return [(domain.ring(f / f.lc()), k) for f, k in over_rationals.factor()]
 
 
+def _mirrors_merged(
+    domain: FunctionDomain, factors: list[tuple[Polynomial, int]]
+) -> list[tuple[Polynomial, int]]:
+    """Multiply conjugate factors, since 1 + sin(t)^2 reads better than its complex halves."""
+    left, merged = dict(factors), []
+    while left:
+        f, power = left.popitem()
+        mirror = domain.conj(domain.field(f)).numerator()
+        if left.get(mirror / mirror.lc()) == power:
+            del left[mirror / mirror.lc()]
+            f *= mirror / mirror.lc()
+        merged.append((f, power))
+    return merged[::-1]
+
+
 class _Product:
     """A constant, times ``exp(i angle)``, times real factors."""
 
@@ -65,7 +81,7 @@ class _Product:
         rest = polynomial / polynomial.lc()
         for f, _ in factor(self.domain, rest):
             rest = self._include_sines(rest, f, exponent)
-        for f, power in factor(self.domain, rest, whole_waves=True):
+        for f, power in _mirrors_merged(self.domain, factor(self.domain, rest, whole_waves=True)):
             self._include_sum(f, power * exponent)
 
     def _shift(self, powers: Sequence[Rational], times: Rational) -> None:
@@ -136,8 +152,21 @@ def _leading(entries: Sequence[Rational]) -> Rational:
     return next((e for e in reversed(entries) if e), 0)
 
 
+def _with_roots(coefficient: Scalar, radicands: list[Scalar], show: ShowNumber) -> Expression:
+    """Put each root above or below the line, whichever leaves less beside it."""
+    roots, domain = SR.one(), coefficient.domain
+    assert isinstance(domain, FunctionDomain)
+    for g in radicands:
+        is_below = domain.cost(~(coefficient * g).value) < domain.cost(~coefficient.value)
+        coefficient *= g if is_below else 1
+        roots *= in_sines_and_cosines(g, show) ** QQ((1 - 2 * is_below, 2))
+    return in_sines_and_cosines(coefficient, show) * roots
+
+
 def in_sines_and_cosines(scalar: Scalar, show: ShowNumber) -> Expression:
     """Return a factored symbolic expression equal to the scalar."""
+    if isinstance(scalar.domain, RootDomain):
+        return sum(_with_roots(c, under, show) for c, under in scalar.domain.terms(scalar.value))
     assert isinstance(scalar.domain, FunctionDomain)
     product = _Product(scalar.domain, show)
     product.include(scalar.value.numerator(), 1)
