@@ -85,7 +85,7 @@ def _symbols(ring: Ring, coefficients: list[Element], by_value: bool) -> list[st
     return [name for r in rings if domain_of_field(r) is None for name in r.variable_names()]
 
 
-def _apart_from(generators: tuple[str, ...], written: str) -> str:
+def apart_from(generators: tuple[str, ...], written: str) -> str:
     """Respell whatever, in the text of a coefficient, would read as a generator."""
 
     def respell(found: re.Match[str]) -> str:
@@ -130,7 +130,7 @@ def signed_terms(
         if brief and LONG_FRACTION.search(written) and not to_scalar(c).symbols():
             written = digits(to_scalar(c), as_latex)
         if not as_latex:
-            written = _apart_from(algebra.variable_names(), written)
+            written = apart_from(algebra.variable_names(), written)
         if is_sum(written) and (any(word) or pieces):
             written = rf"\left({written}\right)" if as_latex else f"({written})"
         negative = written.startswith("-")

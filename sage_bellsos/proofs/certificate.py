@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
-from ..algebra.substitution import at_point
 from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
 from ..exact.number_domain import cyclotomic
@@ -18,6 +16,7 @@ from ..formats.certificate_reading import read_certificate
 from ..formats.certificate_writing import to_text
 from ..formats.latex_export import document
 from ..formats.summaries import polynomial_of
+from ..kernel.constraints import Kind
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..pickles import Reduced, reduced, restores
@@ -25,9 +24,9 @@ from ..quantum.model import Model
 from ..quantum.perturbation import rotation_hessian
 from ..quantum.realization import Realization, realization_of
 from ..sage_types import Expression, Matrix, Number, SageObject
-from ..symbolic.conditions import specialise
 from ..symbolic.display import public
 from ..symbolic.reading import Substitution, exact
+from .specialisation import specialised
 
 
 class Certificate(SageObject):
@@ -119,6 +118,21 @@ class Certificate(SageObject):
         proof = self.proof
         return [(public(proof.scalar(w)), self._polynomial(terms)) for w, terms in proof.squares]
 
+    def constraints(self) -> list[tuple[Kind, BellPolynomial]]:
+        r"""
+        Return the assumptions under which the bound holds, as pairs of a kind and a polynomial.
+
+        An ``"equality"`` says `\langle p\rangle = 0`, an ``"inequality"`` says
+        `\langle p\rangle \geq 0`, and a ``"relation"`` says that `p = 0` as an operator.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import families
+            sage: families.singlet(pi/2, pi/4, 3*pi/4).constraints()
+            []
+        """
+        return [(c.kind, self._polynomial(c.polynomial)) for c in self.proof.constraints]
+
     def realization(self) -> Realization | None:
         """Return the realization, or ``None``."""
         return None if self.proof.model is None else realization_of(self.proof.model)
@@ -180,19 +194,7 @@ class Certificate(SageObject):
             ...
             ValueError: ... b = 1/3*pi is outside the domain: the condition ... > 0 fails
         """
-        change, proof = Substitution(values, **named), self.proof
-        change.require_known(proof.symbols)
-        assumptions = specialise(proof.conditions, change)
-        result = Certificate(
-            at_point(self.expression(), change),
-            change(proof.scalar(proof.bound)),
-            [
-                (change(proof.scalar(w)), at_point(self._polynomial(p), change))
-                for w, p in proof.squares
-            ],
-        )
-        model = proof.model and proof.model.changed(change)
-        return certificate_of(replace(result.proof, model=model, assumptions=assumptions))
+        return certificate_of(specialised(self.proof, Substitution(values, **named)))
 
     def hessian(self, rotations: Sequence[object] | None = None) -> Matrix:
         r"""
@@ -232,12 +234,16 @@ class Certificate(SageObject):
         """
         write_atomically(path, to_text(self.proof, self.witness))
 
-    def latex_proof(self, path: FilePath | None = None, standalone: bool = True) -> str | None:
+    def latex_proof(
+        self, path: FilePath | None = None, standalone: bool = True, full: bool = False
+    ) -> str | None:
         r"""
         Write a theorem and its proof in LaTeX to ``path``; with no path, return the text.
 
         Unless ``standalone``, the preamble is left out; the text needs ``amsmath``
-        and ``amsthm``, and an environment ``theorem``.
+        and ``amsthm``, and an environment ``theorem``. Unless ``full``, a proof past a few
+        pages, or a long derivation of a self-test, is left to the file that :meth:`save`
+        writes. No file holds symbols, so a symbolic proof is always written in full.
 
         EXAMPLES::
 
@@ -245,7 +251,7 @@ class Certificate(SageObject):
             sage: r"\begin{proof}" in families.tilted_chsh(pi/8).latex_proof()
             True
         """
-        text = document(self.proof, self.witness, standalone)
+        text = document(self.proof, self.witness, standalone, full)
         if path is None:
             return text
         write_atomically(path, text)

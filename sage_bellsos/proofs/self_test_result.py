@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations, product
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -12,12 +12,13 @@ from sage.symbolic.ring import SR
 
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
-from ..algebra.levels import level_words, require_scenario
-from ..algebra.scenario import Word, party_name
-from ..algebra.terms import Terms, converted, to_terms
-from ..exact.linalg import combination, relations
+from ..algebra.levels import require_scenario
+from ..algebra.terms import converted, to_terms
+from ..algebra.writer import Writer
+from ..exact.linalg import combination
 from ..exact.scalar import Scalar
 from ..files import FilePath
+from ..formats.key_relations import key_relations, normal_form
 from ..formats.summaries import algebra_of
 from ..kernel.witness import Refutation, Witness
 from ..pickles import Reduced, reduced, restores
@@ -27,6 +28,7 @@ from ..quantum.realization import Realization, realization_of
 from ..quantum.representation import matrix_units
 from ..sage_types import Matrix, SageObject
 from ..symbolic.display import public
+from ..symbolic.omega import has_omega
 from ..symbolic.reading import to_scalar
 from .certificate import Certificate
 
@@ -131,20 +133,10 @@ class SelfTest(SageObject):
         assert model is not None  # only a tight certificate is tested
         return model
 
-    def _normal_form(self, word: Word) -> Terms:
-        scenario, table = self._algebra.scenario, self._proved().table
-        terms = table[scenario.identity]
-        for p, x, power in reversed(list(scenario.spell(word))):
-            for _ in range(power):
-                terms = combination(
-                    (c, table[scenario.multiply(scenario.generator(p, x), w)])
-                    for w, c in terms.items()
-                )
-        return terms
-
     def reduce(self, polynomial: BellPolynomial | str | complex) -> BellPolynomial:
         r"""Return the normal form `q`, in the quotient's basis of words, with `q\psi = p\psi`."""
-        source = self._proved().proof.domain
+        witness = self._proved()
+        source = witness.proof.domain
         if not isinstance(polynomial, BellPolynomial):
             polynomial = (
                 self._algebra(polynomial)
@@ -154,41 +146,19 @@ class SelfTest(SageObject):
         require_scenario(self._algebra.scenario, polynomial)
         domain, (terms,), _ = to_terms([polynomial], also=[source])
         parts = (
-            (c, converted(self._normal_form(word), source, domain)) for word, c in terms.items()
+            (c, converted(normal_form(witness, word), source, domain)) for word, c in terms.items()
         )
         return from_terms(self._algebra, domain, combination(parts))
 
-    def _sides(self) -> list[tuple[str, BellPolynomial, BellPolynomial]]:
-        """Return equations as the text of the left side, the left side and the right side."""
-        scenario, domain = self._algebra.scenario, self._proved().proof.domain
-        sides = []
-        explained: set[Word] = set()
-        for row in self._algebra.observables():
-            for a, b in combinations(row, 2):
-                value = self.reduce(a * b + b * a)
-                if not value.local_degree():
-                    sides.append((f"{{{a}, {b}}}", a * b + b * a, value))
-                    explained.update((b * a).support())
-        levels = [1, *(f"1 + {party_name(p) * 2}" for p in range(min(scenario.parties, 26))), 2]
-        for level in levels:
-            words = level_words(scenario, level)
-            for word, terms in relations(
-                domain, ((w, self._normal_form(w)) for w in words)
-            ).items():
-                shorter = (
-                    scenario.multiply(scenario.adjoint(scenario.generator(p, *local[0])), word)
-                    for p, local in enumerate(word)
-                    if local
-                )
-                if word not in explained and not any(w in explained for w in shorter):
-                    left = self._algebra.monomial(word)
-                    sides.append((str(left), left, left - from_terms(self._algebra, domain, terms)))
-                explained.add(word)
-        return sides
-
     def relations(self) -> list[BellPolynomial]:
         r"""Return short polynomials `p` with `p\psi = 0`, anticommutators first."""
-        return [left - right for _, left, right in self._sides()]
+        witness = self._proved()
+        domain = witness.proof.domain
+        differences = (
+            combination([(1, dict.fromkeys(words, domain.one)), (-1, value)])
+            for words, value in key_relations(witness)
+        )
+        return [from_terms(self._algebra, domain, terms) for terms in differences]
 
     def state(self) -> Matrix:
         """Return the state that is extracted, not normalised."""
@@ -251,7 +221,16 @@ class SelfTest(SageObject):
         if self._witness is None:
             return f"Self-test undecided: {self._advice}"
         lines = [f"Self-test {self.status()}: the quotient has dimension {self.dimension()}"]
-        for name, _, right in self._sides():
-            shown = "0" if not right else "ψ" if right == 1 else f"({right})ψ"
-            lines += [f"  {name}ψ = {shown}"] * (len(shown) < 90 and len(lines) <= SHOWN_RELATIONS)
+        proof = self._witness.proof
+        writer = Writer(proof.scenario, self._algebra.variable_names(), (), False)
+        for relation in key_relations(self._witness):
+            if len(lines) > SHOWN_RELATIONS:
+                break
+            right = from_terms(self._algebra, proof.domain, relation.value)
+            in_omega = has_omega(proof.scenario.order)
+            value = writer.polynomial(proof.domain, relation.value) if in_omega else right
+            shown = "0" if not right else "ψ" if right == 1 else f"({value})ψ"
+            lines += [f"  {relation.left(writer)}ψ = {shown}"] * (len(shown) < 90)
+        if any(writer.omega in line for line in lines):
+            lines += [f"  where {definition}" for definition in writer.definitions()]
         return "\n".join(lines)

@@ -25,6 +25,7 @@ from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Floats, Integers, Number, SageObject
+from .description import describe_floats
 
 # A measurement is a unitary matrix, and the outcome that each of its columns belongs to.
 Basis = tuple[Floats, Integers]
@@ -93,7 +94,8 @@ def random_unitary(random: np.random.Generator, size: int, real: bool) -> Floats
 @restores("numerical realization")
 class NumericalRealization(SageObject):
     r"""
-    A state and projective measurements in floating point, as :func:`seesaw` returns them.
+    A state and projective measurements in floating point, as :func:`seesaw` and
+    :meth:`Realization.n() <sage_bellsos.Realization.n>` return them.
 
     EXAMPLES::
 
@@ -107,7 +109,11 @@ class NumericalRealization(SageObject):
     """
 
     def __init__(
-        self, scenario: Scenario, state: Floats, bases: Sequence[Sequence[Basis]], value: float
+        self,
+        scenario: Scenario,
+        state: Floats,
+        bases: Sequence[Sequence[Basis]],
+        value: float | None,
     ) -> None:
         self.scenario, self.vector, self.bases, self._value = scenario, state, bases, value
 
@@ -115,9 +121,11 @@ class NumericalRealization(SageObject):
         return reduced("numerical realization", self.scenario, self.vector, self.bases, self._value)
 
     def _repr_(self) -> str:
-        return (
-            f"Numerical realization in dimensions {self.dimensions()} with value {self._value:.12g}"
-        )
+        heading = f"Numerical realization in dimensions {self.dimensions()}"
+        if self._value is not None:
+            return f"{heading} with value {self._value:.12g}"
+        state = self.vector.reshape(self.dimensions())
+        return heading + describe_floats(self.scenario, state, self.measurements())
 
     def dimensions(self) -> tuple[int, ...]:
         """Return the local dimensions."""
@@ -165,6 +173,8 @@ class NumericalRealization(SageObject):
     def value(self, polynomial: BellPolynomial | str | None = None) -> Number:
         """Return the expectation of a polynomial; by default, of the one that was maximised."""
         if polynomial is None:
+            if self._value is None:
+                raise ValueError("this realization maximises no expression; give value() one")
             return self._value
         value = complex(np.vdot(self.vector, self(polynomial) @ self.vector))
         return value if abs(value.imag) > REAL_SLACK * (1 + abs(value)) else value.real

@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
+from sage.rings.qqbar import AA, QQbar
 from sage.symbolic.ring import SR
 
 from ..algebra.bell_algebra import BellAlgebra, from_terms
@@ -26,18 +27,21 @@ from ..exact.linalg import (
     relations,
     zeros,
 )
-from ..exact.number_domain import cyclotomic
+from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Exact, Matrix, Number, SageObject
 from ..size_limits import check_size
-from ..symbolic.display import public, symbolic
+from ..symbolic.display import matrix_entry, public, symbolic
 from ..symbolic.function_domain import FunctionDomain
 from ..symbolic.reading import InexactNumber, Substitution, exact
 from . import projective
+from .decimals import eigenbases, in_floats
+from .description import describe
 from .inputs import in_domain, read_matrix, read_measurements
 from .kets import Parties, exact_amplitudes, read_ket
 from .model import Model, least_model
+from .numerical import NumericalRealization
 
 _HOLDERS: WeakValueDictionary[int, Realization] = WeakValueDictionary()
 
@@ -58,12 +62,19 @@ class Realization(SageObject):
 
     A float stands for the simple exact number that it was rounded from.
 
+    It prints normalised, and for two parties in Schmidt form; decimals end in ``?``.
+
     EXAMPLES::
 
         sage: from sage_bellsos import Realization, measurements
         sage: xz = measurements.xz
         sage: r = Realization([1, 0, 0, 1], [[xz(0), xz(pi/2)], [xz(pi/4), xz(-pi/4)]]); r
         Realization of 2 parties, 2 settings, 2 outcomes in dimensions (2, 2)
+          state:    (|00> + |11>)/sqrt(2)
+          settings: A0 = xz(0), A1 = xz(pi/2)
+                    B0 = xz(pi/4), B1 = xz(-pi/4)
+          bases:    those of state() and measurements()
+          where:    xz(t) = cos(t)*Z + sin(t)*X
         sage: r.value("A0*B0 + A0*B1 + A1*B0 - A1*B1")
         2*sqrt(2)
     """
@@ -108,7 +119,34 @@ class Realization(SageObject):
         return hash(self.model)
 
     def _repr_(self) -> str:
-        return f"Realization of {self.scenario} in dimensions {self.dimensions()}"
+        heading = f"Realization of {self.scenario} in dimensions {self.dimensions()}"
+        return heading + describe(self.model)
+
+    def n(self) -> NumericalRealization:
+        r"""
+        Return the same realization in decimals, with the state and the bases normalised.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import Realization
+            sage: r = Realization([4, 0, 0, 3], [["Z", "X"], ["Z"]]).n(); r
+            Numerical realization in dimensions (2, 2)
+              state:    0.800000?*|00> + 0.600000?*|11>
+              settings: A0 = xz(0.?), A1 = xz(1.570796?)
+                        B0 = xz(0.?)
+              bases:    those of state() and measurements()
+              where:    xz(t) = cos(t)*Z + sin(t)*X
+            sage: round(r.value("A0"), 6)
+            0.28
+        """
+        if symbols := self.model.domain.symbols:
+            raise ValueError(
+                f"the realization depends on {', '.join(symbols)}; "
+                "specialise it with subs() to get decimals"
+            )
+        state, observables = in_floats(self.model)
+        bases = list(map(eigenbases, observables, self.scenario.outcomes))
+        return NumericalRealization(self.scenario, state.ravel(), bases, None)
 
     def __call__(self, polynomial: BellPolynomial | str | Scalar | complex) -> Matrix:
         r"""
@@ -151,6 +189,9 @@ class Realization(SageObject):
     def state(self) -> Matrix:
         r"""
         Return the state as a vector, not normalised.
+
+        Here and in the matrices, entries are exact: in ``QQ``, a cyclotomic field, ``AA``,
+        ``QQbar`` or, with symbols, ``SR``.
 
         EXAMPLES::
 
@@ -325,7 +366,11 @@ def formal_terms(
 def sage_matrix(domain: Domain, array: Exact) -> Matrix:
     if isinstance(domain, FunctionDomain):
         return matrix(SR, *array.shape, [symbolic(Scalar(domain, x)) for x in array.flat])
-    return matrix(domain.field, *array.shape, list(array.flat))
+    if not isinstance(domain, NumberDomain) or domain.order:
+        return matrix(domain.field, *array.shape, list(array.flat))
+    # The generator of any other field has a name that would mean nothing to the user.
+    entries = {x: matrix_entry(domain, x) for x in set(array.flat)}
+    return matrix(AA if domain.is_real else QQbar, *array.shape, [entries[x] for x in array.flat])
 
 
 def _algebra_of(level: Level) -> BellAlgebra | None:

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from sage.misc.latex import latex
 from sage.rings.cif import CIF
-from sage.rings.qqbar import AA
+from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 from sage.rings.real_double import RDF
 from sage.rings.real_mpfi import RIF
@@ -26,6 +26,7 @@ from ..sage_types import (
     AlgebraicNumber,
     AlgebraicReal,
     Ball,
+    Element,
     Expression,
     Number,
     Polynomial,
@@ -47,6 +48,7 @@ class _ClosedForm(AlgebraicBase):
     """Makes an element of ``AA`` or ``QQbar`` print as radicals, or with its polynomial."""
 
     scalar: Scalar | None = None
+    is_entry = False  # of a matrix, where a polynomial beside each number would hide the layout
 
     def _repr_(self) -> str:
         plain = super()._repr_
@@ -55,7 +57,7 @@ class _ClosedForm(AlgebraicBase):
         form = closed_form(self.scalar)
         if form is not None:
             return str(form)
-        polynomial = _short_polynomial(self.scalar)
+        polynomial = None if self.is_entry else _short_polynomial(self.scalar)
         return plain() if polynomial is None else f"{plain()} (root of {polynomial})"
 
     def _latex_(self) -> str:
@@ -146,10 +148,23 @@ def public(scalar: Scalar) -> Number:
         return scalar.value if scalar.value.imag() else RDF(scalar.value.real())
     if not isinstance(scalar.domain, NumberDomain):
         return symbolic(scalar)
-    root = scalar.algebraic()
+    return _shown(scalar.algebraic(), scalar)
+
+
+def _shown(root: Algebraic, scalar: Scalar) -> _ClosedForm:
     number = (RealAlgebraic if root.parent() is AA else ComplexAlgebraic)(root._descr)
     number.scalar = scalar
     number.interval(RIF if root.parent() is AA else CIF)  # terms cancel, and Sage prints as is
+    return number
+
+
+def matrix_entry(domain: NumberDomain, x: Element) -> Algebraic:
+    """Return an element in ``AA`` or ``QQbar``. All of a field share one root, to compare fast."""
+    ring, rational = AA if domain.is_real else QQbar, domain.rational(x)
+    if rational is not None:
+        return ring(rational)
+    number = _shown(ring(domain.algebraic(x)), Scalar(domain, x))
+    number.is_entry = True
     return number
 
 

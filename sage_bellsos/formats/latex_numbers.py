@@ -1,0 +1,98 @@
+"""Exact numbers of any length in LaTeX, as radicals or as polynomials in one algebraic number."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from ..algebra.writer import Writer
+from ..exact.number_domain import RATIONALS, NumberDomain
+from ..exact.scalar import Scalar
+from ..kernel.proof import Proof
+from ..kernel.witness import Witness
+from ..sage_types import Expression, Rational
+from ..symbolic.display import closed_form, typeset
+from ..symbolic.latex_names import stand_in
+from ..symbolic.omega import omega_terms
+from .certificate_writing import isolating_disc, one_field
+
+WIDEST_FRACTION = 40  # digits; TeX cannot break a \frac across lines
+
+
+def displayed(*lines: str) -> str:
+    """Set mathematics as a paragraph, since TeX then breaks it wherever it must."""
+    opening = r"\begin{quote}\raggedright\lineskiplimit=2pt\lineskip=4pt "
+    formulas = "\\\\\n".join(f"$\\displaystyle\n{line}\n$" for line in lines)
+    return f"{opening}{formulas}\\end{{quote}}\n"
+
+
+def _fraction(q: Rational) -> str:
+    sign, top, bottom = "-" * (q < 0), str(abs(q).numerator()), str(q.denominator())
+    if max(len(top), len(bottom)) <= WIDEST_FRACTION:
+        return sign + (top if bottom == "1" else rf"\frac{{{top}}}{{{bottom}}}")
+    digits = ["\\allowbreak\n".join(re.findall(".{1,10}", part)) for part in (top, bottom)]
+    return sign + (digits[0] if bottom == "1" else f"({digits[0]}/\\allowbreak {digits[1]})")
+
+
+class ExactWriter(Writer):
+    """A writer that never cuts a number to digits."""
+
+    def __init__(self, proof: Proof, witness: Witness | None) -> None:
+        super().__init__(proof.scenario, proof.names, proof.symbols, True)
+        parts = [part for part in (proof, proof.model) if part is not None]
+        self.is_algebraic = all(isinstance(part.domain, NumberDomain) for part in parts)
+        # Otherwise the field grows to hold the constants that turn up in formulas.
+        self.field = one_field(proof, witness, "to be exported") if self.is_algebraic else RATIONALS
+        self.alpha, self.uses_alpha, self.seeks_radicals = self.letter(r"\alpha"), False, True
+
+    def sum(self, terms: Iterable[tuple[str, str]]) -> str:
+        return "\n".join(self.signed(terms))  # TeX limits the length of an input line
+
+    def _coordinates(self, x: Scalar) -> list[Rational]:
+        """Return a number's coefficients on the powers of alpha."""
+        self.uses_alpha = True
+        if not self.is_algebraic:
+            self.field = self.field.join(x.domain)
+        return self.field.convert(x.value, x.domain).list()
+
+    def takes_omega(self, x: Scalar) -> bool:
+        return (
+            super().takes_omega(x)
+            and self.seeks_radicals
+            and all(closed_form(c) is not None or c.rational() for c, _ in omega_terms(x))
+        )
+
+    def constant(self, x: Scalar) -> Expression:
+        if (form := self._radicals(x)) is not None:
+            return form
+        return sum(
+            c * stand_in(self.alpha) ** k for k, c in enumerate(self._coordinates(x.least()))
+        )
+
+    def _radicals(self, x: Scalar) -> Expression | None:
+        # Where omega is the rule, radicals with i would be a second notation.
+        is_wanted = self.seeks_radicals and not super().takes_omega(x)
+        return closed_form(x) if is_wanted or x.rational() is not None else None
+
+    def plain(self, x: Scalar) -> str:
+        if (rational := x.rational()) is not None:
+            return _fraction(rational)
+        if self._radicals(x) is not None:
+            return typeset(x)
+        coordinates = enumerate(self._coordinates(x))
+        return self.sum((_fraction(c), self.power(self.alpha, k)) for k, c in coordinates if c)
+
+    def preface(self) -> str:
+        """Define omega and alpha, if anything written so far has used them."""
+        text = "".join(
+            f"Let ${definition}$, and ${self.omega}^t = e^{{2\\pi i t/3}}$.\n"
+            for definition in self.definitions()
+        )
+        if not self.uses_alpha:
+            return text
+        real, imaginary, radius = map(_fraction, isolating_disc(self.field))
+        x, powers = self.letter("x"), reversed(list(enumerate(self.field.polynomial)))
+        polynomial = self.sum((_fraction(c), self.power(x, k)) for k, c in powers if c)
+        centre = self.sum([(real, ""), *[(imaginary, "i")] * (imaginary != "0")])
+        place = f"that lies within ${radius}$ of ${centre}$.\n"
+        return f"{text}Let ${self.alpha}$ be the root of\n{displayed(polynomial)}{place}"

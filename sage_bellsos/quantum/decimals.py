@@ -1,0 +1,62 @@
+"""An exact realization in floating point, in orthonormal bases."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from ..exact.recognition import precise
+from ..exact.scalar import Scalar
+from ..sage_types import Floats
+from ..size_limits import check_size
+from .model import Index, Model
+
+BITS = 64  # enough for a double, and unlike one, such a number cannot overflow
+
+
+def times_root(x: Scalar, square: Scalar) -> complex:
+    """Return ``x * sqrt(square)``."""
+    first, second = (precise(s.domain, s.value, BITS) for s in (x, square))
+    return complex(first * second.real().sqrt())
+
+
+def weight(model: Model, index: Index) -> Scalar:
+    """Return the square of the factor that normalises an amplitude."""
+    length = prod(metric[i] for metric, i in zip(model.metrics, index))
+    return Scalar(model.domain, length / model.squared_norm)
+
+
+def _real_if_so(array: Floats) -> Floats:
+    return array if array.imag.any() else array.real
+
+
+def in_floats(model: Model) -> tuple[Floats, list[list[Floats]]]:
+    """Return the normalised state, with an axis for each party, and the observables."""
+    check_size("table_entries", prod(model.dimensions), "the length of the state")
+    domain, state = model.domain, np.zeros(model.dimensions, dtype=complex)
+    for index, x in model.state.items():
+        state[index] = times_root(Scalar(domain, x), weight(model, index))
+    observables = []
+    for row, metric in zip(model.generators, model.metrics):
+        matrices = np.zeros((len(row), len(metric), len(metric)), dtype=complex)
+        for (k, i, j), x in np.ndenumerate(np.array(row)):
+            if x:
+                ratio = Scalar(domain, metric[i] / metric[j])
+                matrices[k, i, j] = times_root(Scalar(domain, x), ratio)
+        observables.append(list(_real_if_so(matrices)))
+    return _real_if_so(state), observables
+
+
+def eigenbases(observables: Sequence[Floats], orders: Sequence[int]) -> list[tuple[Floats, Floats]]:
+    """Return for each observable a unitary, and the outcome that each column belongs to."""
+    bases = []
+    for y, d in zip(observables, orders):
+        # The sum of each outcome times its projector is Hermitian, with well separated levels.
+        weights = np.fft.fft(np.arange(d)) / d if d > 2 else np.array([0.5, -0.5])
+        levels, unitary = np.linalg.eigh(
+            sum(c * np.linalg.matrix_power(y, k) for k, c in enumerate(weights))
+        )
+        bases.append((unitary, np.rint(levels).astype(int)))
+    return bases
