@@ -5,7 +5,7 @@ import re
 from sage.all import ComplexField
 
 NUMBERS = ComplexField(400)
-FUNCTIONS = ("sqrt", "sin", "cos", "exp")
+FUNCTIONS = ("sqrt", "arccos", "sin", "cos", "exp")
 
 
 class Sum(dict):
@@ -17,6 +17,10 @@ class Sum(dict):
     def __mul__(self, other):
         products = (Sum({u + v: a * b}) for u, a in self.items() for v, b in other.items())
         return sum(products, Sum())
+
+    def sorted_by(self, party):
+        """Let the generators of different parties commute."""
+        return sum((Sum({tuple(sorted(w, key=party)): c}) for w, c in self.items()), Sum())
 
     def number(self):
         assert set(self) == {()}, "an operator stands where a number must"
@@ -38,8 +42,14 @@ class Reader:
     """Reads text or LaTeX, in which each of ``names`` stands for a ``Sum``."""
 
     def __init__(self, written, names):
+        written = re.sub(r"\\qquad \{\}", "", written)
         written = re.sub(r"\\allowbreak\s*(?=\d)|\\allowbreak|\\left|\\right|\\cdot", "", written)
-        self.names = {"I": constant(NUMBERS.gen()), "i": constant(NUMBERS.gen()), **names}
+        self.names = {
+            "pi": constant(NUMBERS.pi()),
+            "I": constant(NUMBERS.gen()),
+            "i": constant(NUMBERS.gen()),
+            **names,
+        }
         spelled = "|".join(map(re.escape, sorted(self.names, key=len, reverse=True)))
         functions = "|".join(FUNCTIONS)
         self.tokens = re.findall(
@@ -86,6 +96,13 @@ class Reader:
             return constant(NUMBERS.zeta(int(re.search(r"\d+", token)[0])))
         assert token.isdigit(), f"cannot read {token}"
         return constant(int(token))
+
+
+def squares_in(written):
+    """Split ``w |N|^2 + ... + rest`` into the texts of each ``w`` and ``N``, and of the rest."""
+    parts = re.split(r"(?:\\bigl)?\|(.*?)(?:\\bigr)?\|\^\{?2\}?", written, flags=re.DOTALL)
+    weights = (w + " 1" for w in parts[:-1:2])
+    return list(zip(weights, parts[1::2])), parts[-1]
 
 
 def read(written, names):

@@ -1,9 +1,16 @@
 import pickle
+import random
+import re
+import time
+from functools import reduce
+from itertools import product
 
 import numpy as np
 import pytest
 from helpers import DIAGONAL, ZX, X, Y, Z, floats, fourier_settings, q, same, xz
+from parse_back import NUMBERS, constant, read
 from sage.all import (
+    AA,
     QQ,
     I,
     cos,
@@ -18,7 +25,15 @@ from sage.all import (
     vector,
 )
 
-from sage_bellsos import BellAlgebra, Realization, inequalities, measurements, states
+from sage_bellsos import (
+    BellAlgebra,
+    Realization,
+    inequalities,
+    measurements,
+    states,
+    tsirelson_bound,
+)
+from sage_bellsos.exact.number_domain import exact_domain
 
 CASES = [
     (states.w(3), [ZX, ZX, DIAGONAL]),
@@ -58,7 +73,7 @@ def test_operators_and_values_against_numpy(state, settings):
 
 def test_normalising_costs_no_root():
     assert Realization(states.w(3), [ZX] * 3)("A0").base_ring() is QQ
-    assert Realization(states.partially_entangled(pi / 8), [ZX] * 2)("A0").base_ring().degree() == 2
+    assert Realization(states.partially_entangled(pi / 8), [ZX] * 2).model.domain.degree == 2
 
 
 def test_every_form_of_input_agrees():
@@ -147,3 +162,114 @@ def test_other_bad_input():
         Realization([1] * 4, [ZX, ZX]).value(BellAlgebra(2, 3, 2).gen(0))
     with pytest.raises(ValueError, match="must be real"):
         xz(0.3j)
+
+
+def printed_number(written):
+    """Read an exact number, or decimals if they carry their mark."""
+    plain = re.sub(r"(\d+)\.(\d*)\?", lambda m: f"({m[1]}{m[2]}/{10 ** len(m[2])})", written)
+    return complex(read(plain, {"ω": constant(NUMBERS.zeta(3))}).number())
+
+
+def printed_realization(r):
+    """Rebuild the state and the observables from nothing but the printed text."""
+    state, settings = re.search(r"state:(.*)settings:(.*)bases:", repr(r), re.DOTALL).groups()
+    psi = np.zeros(r.dimensions(), dtype=complex)
+    for label in re.findall(r"\|(\d+)>", state):
+        alone = re.sub(r"\|\d+>", "(0)", state.replace(f"|{label}>", "(1)"))
+        psi[tuple(map(int, label))] = printed_number(alone)
+    observables = []
+    for written in re.split(r"[A-Z]\d = ", settings)[1:]:
+        written = written.strip().rstrip(",")
+        if written.startswith("["):
+            rows = re.findall(r"\[ *(.*)\]", written)
+            observables.append([list(map(printed_number, re.split("  +", row))) for row in rows])
+            continue
+        kind, _, inside = written[:-1].partition("(")
+        if kind == "fourier":
+            observables.append(floats(measurements.fourier(int(inside[0]), q(inside[3:]))))
+            continue
+        v = list(map(printed_number, inside.split(",")))
+        v = [np.sin(v[0]), 0, np.cos(v[0])] if kind == "xz" else v
+        observables.append(sum(c * floats(pauli) for c, pauli in zip(v, (X, Y, Z), strict=True)))
+    return psi, list(map(np.array, observables))
+
+
+def assert_prints_itself(r):
+    psi, observables = printed_realization(r)
+    if psi.ndim == 2:
+        values = np.linalg.svd(psi, compute_uv=False)
+        assert np.allclose(sorted(np.diagonal(psi).real), sorted(values), atol=1e-5)
+    R, stream, words = BellAlgebra(r.scenario), iter(observables), []
+    for row, size in zip(R.observables(), r.dimensions()):
+        letters = [(y, next(stream)) for y in row]
+        pairs = [(a * b, u @ v) for (a, u), (b, v) in product(letters, repeat=2)]
+        words.append([(R.one(), np.eye(size)), *letters, *pairs[1:2]])
+    for choice in product(*words):
+        operator = reduce(np.kron, (matrix for _, matrix in choice))
+        expected = complex(r.value(R.prod(word for word, _ in choice)))
+        assert abs(np.vdot(psi, operator @ psi.ravel()) - expected) < 1e-4  # six places are shown
+
+
+def random_qubits(seed):
+    generator = random.Random(seed)
+    state = [generator.randint(-2, 2) + generator.randint(-1, 1) * I * (seed % 2) for _ in range(4)]
+    return state, [[Y, xz(pi / 3)], [X, measurements.bloch(2, -1, 2)]]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        *CASES,
+        *map(random_qubits, range(6)),
+        ([0, 1, -1, 0], [ZX, DIAGONAL]),
+        ([1, 1, 1, 1], [ZX, [xz(-3 * pi / 4)]]),
+        ([1, 2, 0, 1], [ZX, [xz(1), xz(pi / 7)]]),
+        ([1, 2, 0, 1, 0, 3, 1, 1, 1], fourier_settings(3)),
+        ([1, 1, 0, 3], [[[[0, 2], [q("1/2"), 0]], Z], ZX], [[1, 4], [3, 3]]),
+    ],
+)
+def test_what_is_printed_is_true_together(given):
+    r = Realization(*given)
+    assert_prints_itself(r)
+    assert_prints_itself(r.n())
+    assert np.allclose(np.array(r.behavior(), dtype=float), np.array(r.n().behavior(), dtype=float))
+
+
+def test_an_optimum_in_a_field_without_a_name():
+    S = BellAlgebra(2, 2, 2)("3/10*A0") + inequalities.chsh()
+    proof = tsirelson_bound(S)
+    r = proof.realization()
+    assert_prints_itself(r)
+    assert "A0 = xz(0), A1 = xz(pi/2)" in repr(r) and "Schmidt" in repr(r) and "?" not in repr(r)
+    assert not re.search(r"\ba\b", str((r, r.state(), r.measurements(), r(S))))
+    assert r.state().base_ring() is AA and r(S) * r.state() == proof.bound() * r.state()
+    assert Realization(r.state(), r.measurements()) == r
+    assert pickle.loads(pickle.dumps(r.state())) == r.state()
+    assert r.n().value(S) == pytest.approx(float(proof.bound()))
+    with pytest.raises(ValueError, match="maximises no expression"):
+        r.n().value()
+
+
+def test_an_angle_is_exact_only_if_it_is():
+    t = q("1/10") ** 12
+    almost = matrix([[2 * t, 1 - t**2], [1 - t**2, -2 * t]]) / (1 + t**2)
+    assert "A0 = xz(1.570796?), A1 = xz(pi/2)" in repr(Realization([1, 0], [[almost, X]]))
+
+
+def test_symbols_print_and_have_no_decimals():
+    t, b = var("t b")
+    r = Realization([1, 0, 0, t], [ZX, [xz(b), xz(-b)]])
+    assert "(|00> + t*|11>)/sqrt(t^2 + 1)" in repr(r) and "B0 = xz(b), B1 = xz(-b)" in repr(r)
+    with pytest.raises(ValueError, match="depends on b, t"):
+        r.n()
+
+
+def test_printing_is_quick_and_short():
+    x, generator = QQ["x"].gen(), random.Random(1)
+    field = exact_domain(x**20 - 5 * x**7 + 3 * x**2 - 1, 0).field
+    long = [field([generator.getrandbits(200) for _ in range(20)]) for _ in range(8)]
+    cases = [Realization(long[: 2**n], [ZX] * n) for n in (2, 3)]
+    cases.append(Realization(states.ghz(60, pi / 6), [ZX, DIAGONAL] * 30))
+    start = time.process_time()
+    assert all(len(repr(r).splitlines()) < 20 for r in cases)
+    assert time.process_time() - start < 3

@@ -92,7 +92,8 @@ class _Typesetter:
         writer, difference = self.writer, f"{self.own['Q']} - {self.own['S']}"
         opening = "Expanding with the relations above gives"
         if len(proof.squares) <= SHOWN_SQUARES:
-            identity = displayed(f"{difference} = " + "\n".join(right_side(proof, writer)))
+            first, *others = right_side(proof, writer)
+            identity = displayed(f"{difference} = {first}", *(rf"\qquad {{}} {x}" for x in others))
             return f"{opening}\n{identity}where $|{name}|^2 = {name}^\\dagger {name}$.\n"
         writer.seeks_radicals = len(proof.squares) <= MANY_SQUARES
         listed = "".join(
@@ -108,12 +109,10 @@ class _Typesetter:
         identity = displayed(f"{difference} = " + "\n".join(terms))
         return f"{opening}\n{identity}with these polynomials and positive weights.\n{listed}"
 
-    def squares(self, proof: Proof, weight: str, name: str) -> str:
+    def squares(self, proof: Proof, weight: str, name: str, room: int) -> str:
         used = sum(len(c.multipliers) * len(c.polynomial) for c in proof.constraints)
         size = used + sum(len(p) for _, p in proof.squares)
-        if text := self.within(
-            SQUARES_ROOM, size, lambda: self.written_squares(proof, weight, name)
-        ):
+        if text := self.within(room, size, lambda: self.written_squares(proof, weight, name)):
             return text
         text = (
             f"The certificate file lists {len(proof.squares)} polynomials ${name}_i$ and positive "
@@ -175,7 +174,7 @@ class _Typesetter:
 
     def argument(self) -> str:
         proof, r = self.proof, self.proof.model
-        text = self.squares(proof, self.own["w"], self.own["N"])
+        text = self.squares(proof, self.own["w"], self.own["N"], SQUARES_ROOM)
         if proof.constraints:
             return text + (
                 "Each square is positive semidefinite, and by the assumptions, the other terms "
@@ -193,7 +192,7 @@ class _Typesetter:
 
     def derivation(self, witness: Witness, name: str) -> str:
         writer, count = self.writer, len(witness.proof.squares)
-        text = f"Number the squares ${name}_0, {name}_1$ and so on. The ideal contains, in turn:\n"
+        text = f"Call them ${name}_0, {name}_1$ and so on. The ideal contains, in turn:\n"
         writer.seeks_radicals = len(witness.steps) <= MANY_SQUARES
         labels = list(range(count))  # a step that only repeats an element keeps its label
         for step in witness.steps:
@@ -255,7 +254,7 @@ class _Typesetter:
         return (
             "\\begin{theorem}\nEvery state and projective measurements with "
             f"$\\langle {S}\\rangle = {Q}$ {claim}.\n\\end{{theorem}}\n\\begin{{proof}}\n"
-            + ("" if is_own else self.squares(proof, self.own["v"], name))
+            + ("" if is_own else self.squares(proof, self.own["v"], name, DERIVATION_ROOM))
             + f"A state ${psi}$ that attains ${Q}$ is annihilated by each polynomial ${name}$ that "
             f"is squared above, so by the left ideal ${I}$ that they generate in the algebra ${R}$ "
             f"of the observables. {derivation or self.outline(witness)} each observable times each "

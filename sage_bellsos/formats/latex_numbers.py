@@ -59,7 +59,7 @@ class ExactWriter(Writer):
         return (
             super().takes_omega(x)
             and self.seeks_radicals
-            and all(closed_form(c) is not None or c.rational() for c, _ in omega_terms(x))
+            and all(closed_form(c) is not None for c, _ in omega_terms(x))
         )
 
     def constant(self, x: Scalar) -> Expression:

@@ -12,13 +12,14 @@ import numpy as np
 from sage.arith.misc import gcd
 from sage.functions.trig import cos, sin
 
+from ..algebra.printing import is_sum
 from ..algebra.scenario import Scenario, party_name
 from ..algebra.writer import Writer
 from ..exact.number_domain import NumberDomain
-from ..exact.scalar import SCALARS, Scalar
+from ..exact.scalar import SCALARS, Scalar, root_of_unity
 from ..sage_types import Exact, Floats, Rational
 from ..symbolic.display import symbolic
-from ..symbolic.omega import has_omega, nearby_turn, short_root
+from ..symbolic.omega import has_omega, nearby_turn, short_root, simple_phase
 from ..symbolic.reading import to_scalar
 from .decimals import in_floats, times_root, weight
 from .model import Index, Model
@@ -151,23 +152,39 @@ class _ExactDisplay(_Display):
         longest = LONGEST_FORMULA if x.symbols() else LONGEST_NUMBER
         return written if len(written) <= longest and "?" not in written else None
 
+    def root(self, square: Scalar) -> str | None:
+        """Write the square root of a positive number exactly, if that is short."""
+        if (inside := self.short(square)) is None:
+            return None
+        root = None if square.symbols() else short_root(square)
+        return min(filter(None, (root and self.short(root), f"sqrt({inside})")), key=len)
+
+    def exactly(self, x: Scalar, square: Scalar) -> str | None:
+        if not x or square == 1:
+            return self.short(x)
+        size, unit = x * x.conjugate() * square, None
+        if not x.symbols() and x.is_real():
+            unit = str(x.sign())
+        elif isinstance(x.domain, NumberDomain) and (turn := simple_phase(x)) is not None:
+            unit = self.short(root_of_unity(turn.numerator(), turn.denominator()))
+        first, second = (unit, self.root(size)) if unit else (self.short(x), self.root(square))
+        if first is None or second is None:
+            return None
+        if second == "1":
+            return first
+        if unit and not is_sum(unit):  # the size goes before the phase
+            sign, rest = "-" * unit.startswith("-"), unit.removeprefix("-")
+            second = f"({second})" if is_sum(second) and unit != "1" else second
+            return sign + (second if rest == "1" else f"{second}*{rest}")
+        return self.writer.sum([(first, f"({second})" if is_sum(second) else second)])
+
     def number(self, x: Scalar, square: Scalar) -> str:
         """Write ``x * sqrt(square)``."""
-        if not x or square == 1:
-            written = self.short(x)
-        elif x.symbols() or square.symbols():
-            parts = self.short(x), self.short(square)
-            written = None if None in parts else "({})*sqrt({})".format(*parts)
-        else:
-            size = x * x.conjugate() * square
-            root = short_root(size) if self.short(size) else None
-            if root is None or x.is_real():
-                written = root and self.short(root * x.least().sign())
-            else:  # the root that turns x into its phase may be simple when that of square is not
-                unit = short_root(x * x.conjugate()) if self.short(x) else None
-                written = unit and self.short(x.least() / unit * root)
-        if written or x.symbols() or square.symbols():
+        written = self.exactly(x, square)
+        if x.symbols() or square.symbols():
             return written or TOO_LONG
+        if written and len(written) <= LONGEST_NUMBER:
+            return written
         return self.rounded(times_root(x, square))
 
     def state(self) -> list[str]:
@@ -180,23 +197,26 @@ class _ExactDisplay(_Display):
         if None not in rationals:
             scale /= gcd(rationals)
         total = self.short(norm * scale**2)
+        whole = total and total.isdigit() and math.isqrt(int(total))
         is_plain = all(m == 1 for metric in model.metrics for m in metric)
         if is_plain and (norm.symbols() or None not in rationals and total) and total != "1":
             terms = [(self.number(x * scale, SCALARS.one()), i) for i, x in shown.items()]
             pieces = self.kets(terms, count)
             pieces[0] = "(" + pieces[0]
-            pieces[-1] += f")/sqrt({total or 'its squared norm'})"
+            is_square = whole and str(whole**2) == total
+            pieces[-1] += f")/{whole}" if is_square else f")/sqrt({total or 'its squared norm'})"
             return pieces
         return self.kets([(self.number(x, weight(model, i)), i) for i, x in shown.items()], count)
 
     def angle(self, z: Scalar, x: Scalar, ratio: Scalar) -> str | None:
         """Write the angle whose cosine is ``z``, and whose sine is ``x * sqrt(ratio)``."""
-        if z.symbols() or x.symbols():
+        if not isinstance(z.domain, NumberDomain):
             form = symbolic(z) if ratio == 1 and self.short(z) else None
-            if form is None or form.operator() is not cos:
+            if form is not None and form.operator() is cos:
+                (t,) = form.operands()
+                return next((str(u) for u in (t, -t) if to_scalar(sin(u)) == x), None)
+            if z.symbols() or x.symbols():
                 return None
-            (t,) = form.operands()
-            return next((str(u) for u in (t, -t) if to_scalar(sin(u)) == x), None)
         angle = math.atan2(times_root(x, ratio).real, float(z))
         if (turn := nearby_turn(angle)) is not None:
             before, multiple = z, SCALARS.one()  # the cosines of multiples of the angle
@@ -205,7 +225,7 @@ class _ExactDisplay(_Display):
             if multiple == 1:
                 return _of_pi(2 * turn)
         written = self.short(z)
-        return f"{'-' * (x.least().sign() < 0)}arccos({written})" if written else _decimal(angle)
+        return f"{'-' * (x.sign() < 0)}arccos({written})" if written else _decimal(angle)
 
     def qubit(self, y: Exact, metric: Exact) -> str:
         z, lower, ratio = map(self.scalar, (y[0, 0], y[1, 0], metric[1] / metric[0]))

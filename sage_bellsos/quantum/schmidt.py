@@ -25,7 +25,7 @@ def is_diagonal(model: Model) -> bool:
     """Tell whether the state is a sum of ``|ii>``, with positive numbers or with formulas."""
     amplitudes = (Scalar(model.domain, x) for x in model.state.values())
     return all(i == j for i, j in model.state) and all(
-        x.symbols() or x.is_real() and x.least().sign() > 0 for x in amplitudes
+        x.symbols() or x.is_real() and x.sign() > 0 for x in amplitudes
     )
 
 

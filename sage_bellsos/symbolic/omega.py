@@ -5,12 +5,15 @@ from __future__ import annotations
 import cmath
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 from sage.rings.rational_field import QQ
 
+from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain
+from ..exact.recognition import precise
 from ..exact.scalar import Scalar, root_of_unity
-from ..sage_types import Rational
+from ..sage_types import Element, Rational
 from .display import closed_form
 
 OmegaTerms = list[tuple[Scalar, Rational]]  # real numbers, and the powers that they multiply
@@ -39,16 +42,22 @@ def short_root(square: Scalar) -> Scalar | None:
     return None if closed_form(square) is None else square.power(QQ((1, 2)))
 
 
+def simple_phase(x: Scalar) -> Rational | None:
+    """Return the phase of a number that is not real, if it is a simple fraction of a turn."""
+    doubled = x / x.conjugate()
+    turn = nearby_turn(cmath.phase(complex(doubled)))
+    if turn is None or doubled ** turn.denominator() != 1:
+        return None
+    # The imaginary part is a fair share of the number, so its sign is safe to read.
+    below = precise(x.domain, x.value, 32).imag() < 0
+    return (turn - turn.floor() + int(below)) / 2
+
+
 def _polar_forms(x: Scalar) -> list[OmegaTerms]:
-    phase = x / x.conjugate()  # of twice the angle
-    turn = nearby_turn(cmath.phase(complex(phase)))
-    if turn is None or phase ** turn.denominator() != 1:
+    if (turn := simple_phase(x)) is None or (size := short_root(x * x.conjugate())) is None:
         return []
-    if (size := short_root(x * x.conjugate())) is None:
-        return []
-    turn = (turn - turn.floor()) / 2
-    size = size if complex(x).imag > 0 else -size  # the sine of a simple angle, far from 0
-    return [[(size, 3 * turn)], [(-size, 3 * turn + QQ((3, 2)))]]
+    opposite = turn + QQ((1 if 2 * turn < 1 else -1, 2))
+    return [[(size, 3 * turn)], [(-size, 3 * opposite)]]
 
 
 def _in_basis(x: Scalar, j: int, k: int) -> OmegaTerms:
@@ -69,7 +78,11 @@ def _length(terms: OmegaTerms) -> float:
 
 def omega_terms(x: Scalar) -> OmegaTerms:
     """Return the shortest way found to write an algebraic number; ``omega^t = exp(2 pi i t/3)``."""
-    if x.is_real():
-        return [(x, QQ(0))]
+    return [(x, QQ(0))] if x.is_real() else _shortest(x.domain, x.value)
+
+
+@lru_cache(maxsize=1024)
+def _shortest(domain: Domain, value: Element) -> OmegaTerms:
+    x = Scalar(domain, value)
     forms = [_in_basis(x, j, k) for j, k in ((0, 1), (0, 2), (1, 2))]
     return min([*forms, *_polar_forms(x)], key=lambda terms: (_length(terms), len(terms)))
