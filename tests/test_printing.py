@@ -374,7 +374,9 @@ def test_three_outcomes_are_written_with_omega():
     proof = families.qutrit(0, q("1/2"), q("1/4"), q("3/4"))
     summary, names = repr(proof), named(proof.proof.names)
     for written in summary, str(latex(proof)), proof._repr_latex_(), proof.latex_proof():
-        assert omega_in(written) and not re.search(r"zeta|\bI\b|\bi\b(?!/3| t/3)", written)
+        assert omega_in(written) and not re.search(
+            r"zeta|\bI\b|\bi\b(?!/3| t/3|,j|\\rangle)", written
+        )
     names |= omega_in(summary)
     expected = as_sum(proof, proof.proof.expression, in_numbers(proof))
     assert_close(read(re.search("expression:(.*)quantum", summary, re.S)[1], names), expected)

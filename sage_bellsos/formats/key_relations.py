@@ -51,7 +51,9 @@ def key_relations(witness: Witness) -> list[Relation]:
             if value.keys() <= {scenario.identity}:
                 found.append(Relation(pair, value))
                 explained.add(pair[1])
-    for level in [1, *(f"1 + {party_name(p) * 2}" for p in range(min(scenario.parties, 26))), 2]:
+    levels: list[int | str] = [f"1 + {party_name(p) * 2}" for p in range(min(scenario.parties, 26))]
+    levels = [1, *levels, 2]
+    for level in levels:
         forms = ((w, normal_form(witness, w)) for w in level_words(scenario, level))
         for word, terms in relations(domain, forms).items():
             shorter = (

@@ -12,6 +12,7 @@ from ..kernel.witness import Witness
 from ..quantum.description import ket_label
 from ..quantum.model import Model
 from ..sage_types import Element, Exact
+from ..size_limits import limits
 from .identity import assumptions, multiples, right_side
 from .key_relations import key_relations
 from .latex_numbers import ExactWriter, displayed
@@ -25,6 +26,7 @@ PREAMBLE = r"""\documentclass{article}
 """
 RELATIONS = {True: ">", False: r"\neq"}
 BESIDE = ",\\quad\\allowbreak\n"
+QUICK_TABLE = 10**5  # coefficients; with more, even a few strategies take many seconds
 MANY_SQUARES = 300  # past this, radicals are sought only for the statement
 
 # The room for each part, in printed characters, unless all is asked for.
@@ -39,7 +41,8 @@ class _Typesetter:
         self.proof, self.witness, self.writer = proof, witness, ExactWriter(proof, witness)
         self.full = full or not self.writer.is_algebraic  # no file holds symbols
         self.own = {name: self.writer.letter(name) for name in [*"SQLNMEIRwv", r"\psi", r"\sigma"]}
-        self.local_bound = proof.quick_local_bound()
+        with limits(table_entries=min(limits.table_entries, QUICK_TABLE)):
+            self.local_bound = proof.quick_local_bound()
 
     def within(self, room: int, terms: int, write: Callable[[], str]) -> str | None:
         """Return a part of the document if it fits; if not, forget what it needed defined."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from itertools import product
-from math import prod
+from operator import mul
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -198,7 +199,7 @@ class SelfTest(SageObject):
         indices = list(product(*map(range, r.dimensions)))
         entries = [
             [
-                realization.value(prod(pair[a][b] for pair, a, b in zip(pairs, i, j)))
+                realization.value(reduce(mul, (pair[a][b] for pair, a, b in zip(pairs, i, j))))
                 for j in indices
             ]
             for i in indices

@@ -7,25 +7,34 @@ from math import prod
 
 import numpy as np
 
+from ..exact.domain import Domain
 from ..exact.recognition import precise
 from ..exact.scalar import Scalar
-from ..sage_types import Floats
+from ..sage_types import Ball, Element, Floats
 from ..size_limits import check_size
 from .model import Index, Model
 
 BITS = 64  # enough for a double, and unlike one, such a number cannot overflow
 
 
+def _value(domain: Domain, x: Element) -> Ball:
+    return precise(domain, x, BITS)
+
+
 def times_root(x: Scalar, square: Scalar) -> complex:
     """Return ``x * sqrt(square)``."""
-    first, second = (precise(s.domain, s.value, BITS) for s in (x, square))
-    return complex(first * second.real().sqrt())
+    return complex(_value(x.domain, x.value) * _value(square.domain, square.value).real().sqrt())
 
 
-def weight(model: Model, index: Index) -> Scalar:
-    """Return the square of the factor that normalises an amplitude."""
-    length = prod(metric[i] for metric, i in zip(model.metrics, index))
-    return Scalar(model.domain, length / model.squared_norm)
+def squared_length(model: Model, index: Index) -> Element:
+    return prod(metric[i] for metric, i in zip(model.metrics, index))
+
+
+def amplitude(model: Model, index: Index) -> complex:
+    """Return a normalised amplitude. It divides last, since exact division can take seconds."""
+    parts = model.state[index], squared_length(model, index), model.squared_norm
+    x, length, norm = (_value(model.domain, part) for part in parts)
+    return complex(x * (length / norm).real().sqrt())
 
 
 def _real_if_so(array: Floats) -> Floats:
@@ -36,15 +45,15 @@ def in_floats(model: Model) -> tuple[Floats, list[list[Floats]]]:
     """Return the normalised state, with an axis for each party, and the observables."""
     check_size("table_entries", prod(model.dimensions), "the length of the state")
     domain, state = model.domain, np.zeros(model.dimensions, dtype=complex)
-    for index, x in model.state.items():
-        state[index] = times_root(Scalar(domain, x), weight(model, index))
+    for index in model.state:
+        state[index] = amplitude(model, index)
     observables = []
     for row, metric in zip(model.generators, model.metrics):
         matrices = np.zeros((len(row), len(metric), len(metric)), dtype=complex)
+        lengths = [_value(domain, m).real().sqrt() for m in metric]
         for (k, i, j), x in np.ndenumerate(np.array(row)):
             if x:
-                ratio = Scalar(domain, metric[i] / metric[j])
-                matrices[k, i, j] = times_root(Scalar(domain, x), ratio)
+                matrices[k, i, j] = complex(_value(domain, x) * lengths[i] / lengths[j])
         observables.append(list(_real_if_so(matrices)))
     return _real_if_so(state), observables
 

@@ -21,7 +21,7 @@ from ..sage_types import Exact, Floats, Rational
 from ..symbolic.display import symbolic
 from ..symbolic.omega import has_omega, nearby_turn, short_root, simple_phase
 from ..symbolic.reading import to_scalar
-from .decimals import in_floats, times_root, weight
+from .decimals import amplitude, in_floats, squared_length, times_root
 from .model import Index, Model
 from .schmidt import exact_schmidt_form, is_diagonal, numerical_schmidt_form
 
@@ -31,6 +31,7 @@ WIDTH = 80
 PLACES = 6
 LONGEST_NUMBER, LONGEST_FORMULA = 36, 120  # characters; past the first, decimals read better
 LARGEST_DEGREE = 24  # in a larger field, the search for radicals takes seconds
+MOST_BITS = 2000  # in all of a number's coordinates; dividing by a longer one takes seconds
 MOST_MONOMIALS = 40  # a larger formula is slow to factor, and too long to show
 TOO_LONG = "(a long formula)"
 
@@ -55,6 +56,12 @@ def _decimal(z: complex) -> str:
     if not real:
         return f"{imaginary:.{PLACES}f}?*I"
     return f"{real:.{PLACES}f}? {'-' if imaginary < 0 else '+'} {abs(imaginary):.{PLACES}f}?*I"
+
+
+def _is_heavy(x: Scalar) -> bool:
+    if not isinstance(x.domain, NumberDomain) or x.rational() is not None:
+        return False
+    return sum(c.height().nbits() for c in x.domain.coordinates(x.value)) > MOST_BITS
 
 
 def _of_pi(q: Rational) -> str:
@@ -146,7 +153,7 @@ class _ExactDisplay(_Display):
             parts = x.value.numerator(), x.value.denominator()
             if sum(len(part.dict()) for part in parts) > MOST_MONOMIALS:
                 return None
-        elif x.domain.degree > LARGEST_DEGREE and x.rational() is None:
+        elif _is_heavy(x) or x.domain.degree > LARGEST_DEGREE and x.rational() is None:
             return None
         written = self.writer.number(x)
         longest = LONGEST_FORMULA if x.symbols() else LONGEST_NUMBER
@@ -157,7 +164,8 @@ class _ExactDisplay(_Display):
         if (inside := self.short(square)) is None:
             return None
         root = None if square.symbols() else short_root(square)
-        return min(filter(None, (root and self.short(root), f"sqrt({inside})")), key=len)
+        simpler = None if root is None else self.short(root)
+        return min(filter(None, (simpler, f"sqrt({inside})")), key=len)
 
     def exactly(self, x: Scalar, square: Scalar) -> str | None:
         if not x or square == 1:
@@ -193,6 +201,8 @@ class _ExactDisplay(_Display):
             i: self.scalar(x) for i, x in islice(sorted(model.state.items()), SHOWN_AMPLITUDES)
         }
         norm, scale = self.scalar(model.squared_norm), SCALARS.one()
+        if _is_heavy(norm):
+            return self.kets([(self.rounded(amplitude(model, i)), i) for i in shown], count)
         rationals = [x.rational() for x in shown.values()]
         if None not in rationals:
             scale /= gcd(rationals)
@@ -206,7 +216,9 @@ class _ExactDisplay(_Display):
             is_square = whole and str(whole**2) == total
             pieces[-1] += f")/{whole}" if is_square else f")/sqrt({total or 'its squared norm'})"
             return pieces
-        return self.kets([(self.number(x, weight(model, i)), i) for i, x in shown.items()], count)
+        inverse = ~norm
+        weights = {i: self.scalar(squared_length(model, i)) * inverse for i in shown}
+        return self.kets([(self.number(x, weights[i]), i) for i, x in shown.items()], count)
 
     def angle(self, z: Scalar, x: Scalar, ratio: Scalar) -> str | None:
         """Write the angle whose cosine is ``z``, and whose sine is ``x * sqrt(ratio)``."""
@@ -248,8 +260,9 @@ class _ExactDisplay(_Display):
         if any(y[k + 1, k] != y[1, 0] for k in range(d - 1)) or y[0, -1] * y[1, 0] ** (d - 1) != 1:
             return None
         turn = nearby_turn(cmath.phase(complex(step)))
-        is_root = turn is not None and step ** turn.denominator() == 1
-        return f"fourier({d}, {d * turn})" if is_root else None
+        if turn is None or step ** turn.denominator() != 1:
+            return None
+        return f"fourier({d}, {d * turn})"
 
     def setting(self, p: int, x: int) -> str:
         y, metric = self.model.generators[p][x], self.model.metrics[p]
@@ -276,10 +289,10 @@ class _ExactDisplay(_Display):
 
 
 def describe_floats(
-    scenario: Scenario, state: Floats, observables: Sequence[Sequence[Floats]]
+    scenario: Scenario, state: Floats, observables: Sequence[Sequence[Floats]], bases: str = GIVEN
 ) -> str:
     """Describe a normalised state, with an axis for each party, in marked decimals."""
-    display, bases = _Display(scenario, state.shape, ()), GIVEN
+    display = _Display(scenario, state.shape, ())
     if state.ndim == 2:
         diagonal = np.diagonal(state)
         if np.count_nonzero(state) != np.count_nonzero((diagonal.real > 0) & (diagonal.imag == 0)):
@@ -303,6 +316,8 @@ def describe(model: Model) -> str:
     """Return indented lines, each after a line break. Two parties are shown in Schmidt form."""
     is_plain = all(m == 1 for metric in model.metrics for m in metric)
     bases = GIVEN if is_plain else f"{GIVEN}, normalised"
+    if any(_is_heavy(Scalar(model.domain, m)) for metric in model.metrics for m in metric):
+        return describe_floats(model.scenario, *in_floats(model), bases)
     if model.scenario.parties != 2 or is_diagonal(model):
         return _ExactDisplay(model).text(bases)
     if model.domain.symbols:

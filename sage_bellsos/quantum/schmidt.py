@@ -13,7 +13,7 @@ from ..exact.linalg import array_of, boxed, dagger, entrywise, identity, zeros
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar
 from ..sage_types import Element, Exact, Floats
-from .model import Model
+from .model import Model, State
 
 # Past these, exact eigenvectors take seconds, and are too long to print anyway.
 LARGEST_DEGREE, LARGEST_DIMENSION, LARGEST_HEIGHT = 16, 4, 10**15
@@ -98,7 +98,7 @@ def exact_schmidt_form(model: Model) -> Model | None:
         inverse = dagger(domain, columns) * metric / lengths[:, None]
         generators.append([inverse @ y @ columns for y in row])
         metrics.append(lengths)
-    state = {(i, i): ~metrics[0][i] for i, v in enumerate(partners) if any(v)}
+    state: State = {(i, i): ~metrics[0][i] for i, v in enumerate(partners) if any(v)}
     return Model(model.scenario, domain, state, generators, metrics)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from fractions import Fraction
 from functools import lru_cache
@@ -19,6 +18,7 @@ from .display import closed_form
 OmegaTerms = list[tuple[Scalar, Rational]]  # real numbers, and the powers that they multiply
 
 FINEST_TURN = 96  # nobody reads a finer fraction of a turn as a simple phase
+PHASE_BITS = 53  # a double's; enough to tell such fractions apart
 ROOT_DEGREE = 4  # square roots of numbers of a higher degree seldom have short radicals
 NEAR = 1e-9  # only spares exact tests that would fail; far below the gap between such fractions
 
@@ -44,13 +44,11 @@ def short_root(square: Scalar) -> Scalar | None:
 
 def simple_phase(x: Scalar) -> Rational | None:
     """Return the phase of a number that is not real, if it is a simple fraction of a turn."""
-    doubled = x / x.conjugate()
-    turn = nearby_turn(cmath.phase(complex(doubled)))
-    if turn is None or doubled ** turn.denominator() != 1:
+    value = precise(x.domain, x.value, PHASE_BITS)
+    turn = nearby_turn(float(value.argument()))
+    if turn is None or not (x ** turn.denominator()).is_real():
         return None
-    # The imaginary part is a fair share of the number, so its sign is safe to read.
-    below = precise(x.domain, x.value, 32).imag() < 0
-    return (turn - turn.floor() + int(below)) / 2
+    return turn - turn.floor()
 
 
 def _polar_forms(x: Scalar) -> list[OmegaTerms]:
