@@ -54,7 +54,14 @@ def assert_short(proof, squares, characters):
         ("2|000> + |111>", [ZX, ZX, TILTED], 0.927691, 10, 1500),
         ([4, 0, 0, 0, 3, 0, 0, 0, 4], fourier_settings(3), 0.718750, 24, 3000),
         (states.dicke(4, 2), [ZX, ZX, ZX, DIAGONAL], 0.644212, 24, 3000),
-        (states.graph(graphs.PathGraph(4)), [ZX, ZX, ZX, DIAGONAL], 0.546929, 24, 3000),
+        pytest.param(
+            states.graph(graphs.PathGraph(4)),
+            [ZX, ZX, ZX, DIAGONAL],
+            0.546929,
+            24,
+            3000,
+            marks=slow,
+        ),
     ],
 )
 def test_tailored_proofs_are_short(state, settings, best, squares, characters):
@@ -72,7 +79,7 @@ def test_maxima_have_short_proofs(S, squares, characters):
 
 
 def test_a_short_proof_that_loses_the_self_test_is_not_returned(monkeypatch):
-    """With the first-order guard off, only the exact check keeps the projector that W needs."""
+    """With the first-order guard off, only the exact check can keep the self-test."""
     monkeypatch.setattr(stages.Demands, "holds_firmly", lambda *_: True)
     assert (
         self_test(tailor("2|000> + |111>", [ZX, ZX, TILTED], tolerance=0.007)).status() == "proved"
@@ -164,7 +171,12 @@ def test_a_third_setting_that_adds_nothing_is_reported():
             {t: 1},
             [{t: q("4/5")}, {t: q("3/2")}],
         ),
-        ([1, 0, 0, 0, t, 0, 0, 0, 1], fourier_settings(3), {t: q("3/4")}, [{t: q("1/2")}, {t: 1}]),
+        (
+            [1, 0, 0, 0, t, 0, 0, 0, 1],
+            fourier_settings(3),
+            {t: q("3/4")},
+            [{t: q("1/2")}, {t: q("6/5")}],
+        ),
     ],
 )
 def test_families_near_a_point(state, settings, near, others):

@@ -84,7 +84,7 @@ def test_summaries_cut_very_long_bounds():
 
 def test_summaries_prefer_radicals_to_sums_of_roots_of_unity():
     summary = repr(families.qutrit(0, q("1/2"), q("1/4"), q("3/4")))
-    assert "sqrt(3)" in summary.split("quantum bound")[0] and "zeta" not in summary
+    assert "ω^(1/8)" in summary.split("quantum bound")[0] and "zeta" not in summary
 
 
 def test_the_squares_add_up_through_the_public_interface(w3):

@@ -7,7 +7,7 @@ from ..errors import CertificateNotFound
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.fixed_expression import tight_proof
-from ..gram.peeling import size
+from ..gram.peeling import written_size
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..selftest.decision import quick_witness
@@ -25,11 +25,15 @@ def shortened(proof: Proof) -> Proof:
     except CertificateNotFound:
         return proof
     assert isinstance(short.domain, NumberDomain)
-    return short if size(short.domain, short.squares) < size(proof.domain, proof.squares) else proof
+    return (
+        short
+        if written_size(short.domain, short.squares) < written_size(proof.domain, proof.squares)
+        else proof
+    )
 
 
 def simplified(proof: Proof, witness: Witness | None) -> tuple[Proof, Witness | None]:
-    """A self-test is derived again from the new squares; if that is not quick, the old one stays."""
+    """A self-test is derived again from the new squares if that is quick, and else kept."""
     proof.require_numbers("before it is simplified")
     if proof.model is None or not proof.is_verified:
         raise ValueError(

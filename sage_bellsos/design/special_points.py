@@ -92,7 +92,8 @@ class SpecialPoint:
         domain, face, span = self.domain, self._face(moments, basis), Span(self.domain)
         rows = [converted(row, domain.constants, domain) for row in face]
         rows += [{a: self.tau} for a in sorted(basis, key=lambda a: len(basis[a]))]
-        labels, new = list(basis), {}
+        labels = list(basis)
+        new: dict[int, Vector] = {}
         for row in rows:
             if len(new) < len(labels) and span.add(labels[len(new)], row) is None:
                 new[labels[len(new)]] = combination((c, basis[b]) for b, c in row.items())

@@ -117,7 +117,7 @@ def find_optimum(cone: GramCone, level: Level) -> Best:
 
 def _inner_range(cone: Cone, local: LocalSet) -> Floats:
     """Return the nullifiers that some Gram matrix with Gamma = 0 uses."""
-    gram = cone.centre(np.eye(1, cone.reduction.count)[0], local.variables).gram
+    gram = cone.centre(np.eye(1, cone.reduction.count)[0], local.variables.tolist()).gram
     return range_of(gram) if gram.size else cone.basis[:, :0]
 
 

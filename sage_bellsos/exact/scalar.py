@@ -218,7 +218,7 @@ class Scalar(FieldElement):
         if not isinstance(least.domain, NumberDomain):
             if exponent.denominator() > 2 or least.domain is FLOATS:
                 raise ValueError(
-                    f"only square roots of symbols are exact here; use a new symbol for the root of {self}"
+                    f"only square roots are exact here; use a new symbol for this root of {self}"
                 )
             return SCALARS.notation.square_root(least) ** exponent.numerator()
         degree = exponent.denominator()

@@ -9,6 +9,7 @@ proof, first drop the words that a Gram matrix can do without.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from math import log2
 
 import numpy as np
@@ -32,10 +33,12 @@ from .cone import MARGIN, Centre, Cone, GramCone, number_field
 from .faces import least_face
 from .nullifiers import nullifier_space
 from .patterns import Goal
+from .peeling import written_size
 from .rounding import exact_squares
 from .short import short_squares
 from .thinning import thinned
 
+QUICK = 60  # words times the degree, up to which a second order of dropping them is tried
 LARGEST_DEGREE = 12  # in a larger field, no coefficient is short, and a new face takes minutes
 
 
@@ -104,9 +107,15 @@ def _short(
 
     if face.domain.degree > LARGEST_DEGREE:
         return None
-    try:
-        face, centre = _face(thinned(face, centre.gram, judge), domain, difference)
-        goal = Goal([face.numbered(domain, difference)], np.zeros((0, 1)))
-        return face.domain, short_squares(face, goal) or _rounded(face, centre, domain, difference)
-    except CertificateNotFound:
-        return None
+    found = []
+    for by_length in (False, True)[: 1 + (face.reduction.size * face.domain.degree <= QUICK)]:
+        with suppress(CertificateNotFound):
+            small, inner = _face(thinned(face, centre.gram, judge, by_length), domain, difference)
+            goal = Goal([small.numbered(domain, difference)], np.zeros((0, 1)))
+            found.append(
+                (
+                    small.domain,
+                    short_squares(small, goal) or _rounded(small, inner, domain, difference),
+                )
+            )
+    return min(found, key=lambda pair: written_size(*pair), default=None)

@@ -8,7 +8,7 @@ freedom is spent greedily, in floats: on dropping whole nullifiers, and on zeros
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -42,7 +42,10 @@ class Goal:
 
 
 def entry_polynomial(
-    domain: Domain, moments: MomentMatrix, basis: Sequence[Vector], entry: Entry
+    domain: Domain,
+    moments: MomentMatrix,
+    basis: Sequence[Vector] | Mapping[int, Vector],
+    entry: Entry,
 ) -> Vector:
     """Return, by moment number, what one real unknown of ``G`` adds to the sum of squares."""
     a, b, unit = entry

@@ -35,7 +35,7 @@ MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
 
 
-def size(domain: NumberDomain, squares: Sequence[Square]) -> int:
+def written_size(domain: NumberDomain, squares: Sequence[Square]) -> int:
     """Return roughly the number of bits that squares take to write."""
     values = (c for weight, terms in squares for c in (weight, *terms.values()))
     return length(domain, values) + 8 * sum(sum(map(len, w)) for _, terms in squares for w in terms)
@@ -192,7 +192,9 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
         with suppress(CertificateNotFound):
             peeling = _Peeling(pattern, forms)
             squares = peeling.finish(list(equations))
-            found.append((size(domain, squares) + STATEMENT * peeling.expression_size(), squares))
+            found.append(
+                (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)
+            )
         if sum(bits for bits, _ in found) > BUDGET:
             break
     if not found:

@@ -27,7 +27,7 @@ BRIEF, THOROUGH = 3, 30  # centring steps between two moves, and at the end
 def kernel(matrix: Floats) -> Floats:
     """Return an orthonormal basis of the kernel, for rows of length about 1."""
     if len(matrix) > matrix.shape[1]:
-        matrix = np.linalg.qr(matrix, mode="r")
+        matrix = np.asarray(np.linalg.qr(matrix, mode="r"))
     _, values, right = np.linalg.svd(matrix)
     return right[(values > RANK).sum() :].conj().T
 

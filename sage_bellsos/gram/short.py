@@ -7,7 +7,7 @@ from ..errors import CertificateNotFound
 from .cone import GramCone
 from .factoring import length
 from .patterns import Goal, Pattern
-from .peeling import peeled_squares, size
+from .peeling import peeled_squares, written_size
 from .sparse_basis import sparse_basis
 
 LARGEST = 28  # nullifiers; the pattern has half the square of this many unknowns
@@ -27,4 +27,4 @@ def short_squares(face: GramCone, goal: Goal) -> list[Square] | None:
         squares = peeled_squares(Pattern(face.domain, face.moments, basis, goal))
     except CertificateNotFound:
         return None
-    return squares if size(face.domain, squares) < SWOLLEN else None
+    return squares if written_size(face.domain, squares) < SWOLLEN else None

@@ -1,9 +1,9 @@
 """
 Dropping words from a cone, while some Gram matrix in it is still good enough.
 
-Words go by orbits of the symmetry group, the least used first. A batch of them is doubled after
-a success and halved after a failure. The work is capped by a count of operations, not by the
-clock, so that the result is the same on every machine.
+Words go by orbits of the symmetry group, the least used or the longest first. A batch of them is
+doubled after a success and halved after a failure. The work is capped by a count of operations,
+not by the clock, so that the result is the same on every machine.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ def _orbits(reduction: Reduction) -> Integers:
     return scipy.sparse.csgraph.connected_components(sum(moves, scipy.sparse.eye(size)))[1]
 
 
-def _kept_words(cone: GramCone, gram: Floats, judge: Judge) -> Integers:
+def _kept_words(cone: GramCone, gram: Floats, judge: Judge, by_length: bool) -> Integers:
     orbit, frame = _orbits(cone.reduction), np.linalg.qr(cone.basis)[0]
     lengths = np.array([sum(map(len, word)) for word in cone.moments.words])
     kept, use = np.ones(len(orbit), dtype=bool), gram.diagonal().real.copy()
@@ -49,7 +49,7 @@ def _kept_words(cone: GramCone, gram: Floats, judge: Judge) -> Integers:
     with Progress("dropping words") as progress:
         while budget > 0 and (left := set(orbit[kept].tolist()) - needed):
             progress.update(f"{kept.sum()} left")
-            means = {k: round(use[orbit == k].mean() / UNUSED) for k in left}
+            means = {k: 1 if by_length else round(use[orbit == k].mean() / UNUSED) for k in left}
             order = sorted(left, key=lambda k: (means[k], -lengths[orbit == k][0], -k))
             batch = min(len(order), batch or max(1, sum(not means[k] for k in left)))
             trial = kept & ~np.isin(orbit, order[:batch])
@@ -66,9 +66,9 @@ def _kept_words(cone: GramCone, gram: Floats, judge: Judge) -> Integers:
     return np.flatnonzero(kept)
 
 
-def thinned(cone: GramCone, gram: Floats, judge: Judge) -> GramCone:
+def thinned(cone: GramCone, gram: Floats, judge: Judge, by_length: bool = False) -> GramCone:
     """Return the cone on fewer words; ``gram`` is a good matrix of the given one."""
-    kept = _kept_words(cone, gram, judge)
+    kept = _kept_words(cone, gram, judge, by_length)
     place = {int(old): new for new, old in enumerate(kept)}
     nullifiers = {
         place[free]: {place[i]: c for i, c in row.items()}

@@ -29,7 +29,7 @@ from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
 from .constraints import Constraint
 from .local import local_maximum
 
-QUICK_STRATEGIES = 2**22  # these take about a second
+QUICK_STRATEGIES, QUICK_ENTRIES = 2**22, 60_000  # each takes seconds, and admits ten parties
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,8 @@ class Proof:
     def quick_local_bound(self) -> Scalar | None:
         """Return the local bound if it is defined, compares with the bound, and takes a moment."""
         try:
-            with limits(strategies=min(limits.strategies, QUICK_STRATEGIES)):
+            entries = min(limits.table_entries, QUICK_ENTRIES)
+            with limits(strategies=min(limits.strategies, QUICK_STRATEGIES), table_entries=entries):
                 return None if self.constraints else self.local_bound
         except ValueError:
             return None

@@ -15,7 +15,7 @@ from ..sage_types import Expression, Polynomial, Rational
 from .display import symbolic, text
 from .function_domain import FunctionDomain
 from .reading import Substitution, to_scalar
-from .root_domain import RootDomain
+from .root_domain import RootDomain, root_terms
 from .trigonometric import factor, real_factors
 
 SAMPLES = 4000
@@ -68,9 +68,10 @@ def _factors(domain: FunctionDomain, polynomial: Polynomial) -> list[tuple[str, 
 
 def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
     """Return the conditions under which the scalars are defined."""
-    scalars, radicands = list(scalars), []
+    scalars = list(scalars)
+    radicands: list[Scalar] = []
     for s in scalars:  # the list grows by the parts of what has roots
-        for c, under_roots in s.domain.terms(s.value) if isinstance(s.domain, RootDomain) else ():
+        for c, under_roots in root_terms(s):
             scalars += [c, *under_roots]
             radicands += under_roots
     distinct = {

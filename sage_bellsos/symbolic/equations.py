@@ -34,7 +34,7 @@ def numerators(
     domain, values = unify_least([*scalars, *(c.value for c in conditions)])
     if isinstance(domain, RootDomain):
         raise ValueError(
-            "equations with square roots of symbols cannot be solved; use a new symbol for each root"
+            "equations with square roots of symbols cannot be solved; use a symbol for each"
         )
     if not isinstance(domain, FunctionDomain):
         return domain, values[: len(scalars)], []

@@ -182,16 +182,24 @@ class FunctionDomain:
         return evaluate(x.numerator()) / evaluate(x.denominator())
 
     def approx(self, x: Element) -> complex:
-        balls = (self.ball(x, bits) for bits in precisions())
-        return complex(next(ball for ball in balls if ball.accuracy() >= GOOD_BITS).mid())
+        return approximation(self, x)
 
     def sign(self, x: Element) -> int:
-        if not x:
-            return 0
-        if self.conj(x) != x:
-            raise ValueError("a number that is not real has no sign")
-        parts = (self.ball(x, bits).real() for bits in precisions())
-        return 1 if next(part for part in parts if not part.contains_zero()) > 0 else -1
+        return sign_of(self, x)
+
+
+def approximation(domain: Domain, x: Element) -> complex:
+    balls = (domain.ball(x, bits) for bits in precisions())
+    return complex(next(ball for ball in balls if ball.accuracy() >= GOOD_BITS).mid())
+
+
+def sign_of(domain: Domain, x: Element) -> int:
+    if not x:
+        return 0
+    if domain.conj(x) != x:
+        raise ValueError("a number that is not real has no sign")
+    parts = (domain.ball(x, bits).real() for bits in precisions())
+    return 1 if next(part for part in parts if not part.contains_zero()) > 0 else -1
 
 
 @cache

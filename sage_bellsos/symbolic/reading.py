@@ -54,11 +54,11 @@ from .function_domain import (
     Variable,
     function_domain,
 )
-from .root_domain import RootDomain
+from .root_domain import RootDomain, root_terms
 
 SUPPORTED = (
-    "scalars are built with + - * / integer powers and square roots from algebraic numbers, symbols, and "
-    "sin, cos, tan, cot, sec, csc or exp(I*...) of angles linear in the symbols"
+    "scalars are built with + - * /, integer powers and square roots from algebraic numbers, "
+    "symbols, and sin, cos, tan, cot, sec, csc or exp(I*...) of angles linear in the symbols"
 )
 
 
@@ -433,9 +433,7 @@ def any_angle(value: object, where: str) -> Expression:
 
 def derivative(scalar: Scalar, symbol: str) -> Scalar:
     total = SCALARS.zero()
-    for c, radicands in (
-        scalar.domain.terms(scalar.value) if isinstance(scalar.domain, RootDomain) else ()
-    ):
+    for c, radicands in root_terms(scalar):
         rate = sum((c * derivative(g, symbol) / (2 * g) for g in radicands), derivative(c, symbol))
         total += math.prod((g.power(QQ((1, 2))) for g in radicands), start=rate)
     if isinstance(scalar.domain, FunctionDomain) and symbol in scalar.domain.symbols:

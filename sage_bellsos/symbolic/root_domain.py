@@ -22,7 +22,7 @@ from ..exact.scalar import Scalar, common_domain
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Ball, Element, Field, FieldElement, Rational
 from ..size_limits import check_size
-from .function_domain import FunctionDomain
+from .function_domain import FunctionDomain, approximation, sign_of
 
 
 class _Root(FieldElement):
@@ -114,7 +114,7 @@ class RootDomain:
     def element(self, parts: Mapping[int, Element]) -> _Root:
         return _Root(self.field, parts)
 
-    def terms(self, x: _Root) -> list[tuple[Scalar, list[Scalar]]]:
+    def terms(self, x: Element) -> list[tuple[Scalar, list[Scalar]]]:
         """Return pairs of a coefficient and the radicands whose roots it multiplies."""
         return [
             (Scalar(self.base, c), self.chosen(m, self.radicands))
@@ -146,7 +146,7 @@ class RootDomain:
             return self, list(values)
         return self.base.shrink([x.parts.get(0, self.base.zero) for x in values])
 
-    def rational(self, x: _Root) -> Rational | None:
+    def rational(self, x: Element) -> Rational | None:
         return None if x.parts.keys() - {0} else self.base.rational(x.parts.get(0, self.base.zero))
 
     def root_of_unity(self, order: int) -> _Root | None:
@@ -156,10 +156,10 @@ class RootDomain:
     def cost(self, x: Element) -> int:
         return sum(map(self.base.cost, x.parts.values()))
 
-    def conj(self, x: _Root) -> _Root:
+    def conj(self, x: Element) -> _Root:
         return self.element({m: self.base.conj(c) for m, c in x.parts.items()})
 
-    def ball(self, x: _Root, bits: int, point: Mapping[str, Rational] | None = None) -> Ball:
+    def ball(self, x: Element, bits: int, point: Mapping[str, Rational] | None = None) -> Ball:
         """This holds where each radicand is positive, which is a condition of its own."""
         base = self.base
         parts = (
@@ -168,7 +168,11 @@ class RootDomain:
         )
         return sum(parts, base.ball(base.zero, bits))
 
-    approx, sign = FunctionDomain.approx, FunctionDomain.sign
+    def approx(self, x: Element) -> complex:
+        return approximation(self, x)
+
+    def sign(self, x: Element) -> int:
+        return sign_of(self, x)
 
 
 def _is_square(base: FunctionDomain, x: Element) -> bool:
@@ -203,3 +207,8 @@ def square_root(x: Scalar) -> Scalar:
     assert isinstance(radicand.domain, FunctionDomain)
     domain = root_domain(radicand.domain, (radicand,))
     return Scalar(domain, domain.field.gen()) * size.power(QQ((1, 2)))
+
+
+def root_terms(x: Scalar) -> list[tuple[Scalar, list[Scalar]]]:
+    """Return :meth:`RootDomain.terms`, or nothing if the scalar's domain has no roots."""
+    return x.domain.terms(x.value) if isinstance(x.domain, RootDomain) else []
