@@ -21,6 +21,7 @@ from ..sage_types import Exact, Floats, Rational
 from ..symbolic.display import symbolic
 from ..symbolic.omega import has_omega, nearby_turn, short_root, simple_phase
 from ..symbolic.reading import to_scalar
+from ..symbolic.root_domain import root_terms
 from .decimals import amplitude, in_floats, squared_length, times_root
 from .model import Index, Model
 from .schmidt import exact_schmidt_form, is_diagonal, numerical_schmidt_form
@@ -56,6 +57,12 @@ def _decimal(z: complex) -> str:
     if not real:
         return f"{imaginary:.{PLACES}f}?*I"
     return f"{real:.{PLACES}f}? {'-' if imaginary < 0 else '+'} {abs(imaginary):.{PLACES}f}?*I"
+
+
+def _monomials(x: Scalar) -> int:
+    """Count the monomials in the fractions of a formula."""
+    fractions = [coefficient.value for coefficient, _ in root_terms(x)] or [x.value] * bool(x)
+    return sum(len(f.numerator().dict()) + len(f.denominator().dict()) for f in fractions)
 
 
 def _is_heavy(x: Scalar) -> bool:
@@ -150,8 +157,7 @@ class _ExactDisplay(_Display):
     def short(self, x: Scalar) -> str | None:
         """Write a number exactly, if that is quick and short."""
         if not isinstance(x.domain, NumberDomain):
-            parts = x.value.numerator(), x.value.denominator()
-            if sum(len(part.dict()) for part in parts) > MOST_MONOMIALS:
+            if _monomials(x) > MOST_MONOMIALS:
                 return None
         elif _is_heavy(x) or x.domain.degree > LARGEST_DEGREE and x.rational() is None:
             return None
