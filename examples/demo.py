@@ -2,11 +2,10 @@
 
 from sage_bellsos import self_test, states, tailor
 
-print("Tailoring an inequality and its settings to the three-qubit W state.\n")
-proof = tailor(states.w(3))
+print("Tailoring an inequality to the three-qubit W state.\n")
+diagonal = ["(Z + X)/sqrt(2)", "(Z - X)/sqrt(2)"]
+proof = tailor(states.w(3), [["Z", "X"], ["Z", "X"], diagonal])
 print(proof)
-print(f"  {'verified:':<15}{proof.verify()}\n")
-for party, observables in zip("ABC", proof.realization().measurements()):
-    for setting, observable in enumerate(observables):
-        print(f"{party}{setting} = ({observable[0, 0]}) Z + ({observable[0, 1]}) X")
+print(f"  {'verified:':<15}{proof.verify()}")
+print(f"\n{proof.realization()}")
 print(f"\n{self_test(proof)}")

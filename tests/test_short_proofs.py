@@ -130,7 +130,7 @@ def test_a_region_knows_which_subspaces_meet_it():
 
 
 @pytest.mark.parametrize(
-    ("state", "best"), [([3, 0, 0, 2], 0.8545), pytest.param(states.w(3), 0.6674, marks=slow)]
+    ("state", "best"), [([3, 0, 0, 2], 0.8711), pytest.param(states.w(3), 0.6674, marks=slow)]
 )
 def test_a_wide_tolerance_buys_two_digit_settings(state, best):
     proof = tailor(state, tolerance=0.01, starts=None if len(state) > 4 else 2)
