@@ -53,7 +53,7 @@ def behavior(algebra: BellAlgebra, table: object, notation: str) -> dict[BellPol
 
         sage: from sage_bellsos import BellAlgebra, geometry
         sage: geometry.behavior(BellAlgebra(2, 1, 2), [[1, 1/2], [1/2, 1/2]], "collins-gisin")
-        {B0: 0.0, A0: 0.0, A0*B0: 1.0}
+        {A0: 0.0, A0*B0: 1.0, B0: 0.0}
     """
     moments = behavior_moments(algebra.scenario, table, notation)
     del moments[algebra.one_basis()]
