@@ -42,6 +42,7 @@ class Limits:
     gram_entries: int = 200_000_000
     file_bytes: int = 200_000_000
     proof_work: int = 10**10
+    blocks: int = 600
 
     def __setattr__(self, name: str, value: object) -> None:
         if name not in self.__annotations__:

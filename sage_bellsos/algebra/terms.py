@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from sage.arith.functions import lcm
 
 from ..exact.domain import Domain
-from ..exact.linalg import Key, Vector, add_multiple, dagger, dense, product, scaled
+from ..exact.linalg import Key, Vector, add_multiple, combination, dagger, dense, product, scaled
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import FLOATS, Scalar, unify, unify_least
 from ..sage_types import Element
 from ..symbolic.reading import exact, to_scalar
-from .scenario import Scenario, Word
+from .scenario import LocalWord, Scenario, Word
 
 if TYPE_CHECKING:
     from .element import BellPolynomial
@@ -72,10 +72,58 @@ def _common_denominator(domain: Domain, weights: Sequence[Element]) -> Element:
     return domain.field(common if common <= max(denominators, default=1) ** 2 else 1)
 
 
-def expand_squares(
-    scenario: Scenario, domain: Domain, squares: Sequence[tuple[Element, Terms]]
+def _lone_letters(scenario: Scenario, terms: Terms) -> dict[int, LocalWord]:
+    """
+    Return the parties of which a long polynomial uses one generator of order 2 and nothing else,
+    if splitting it at them is less work than multiplying it out.
+    """
+    lone = {}
+    for party, parts in enumerate(zip(*terms) if len(terms) >= LONG_SQUARE else ()):
+        local, *others = set(parts) - {()} or [()]
+        if not others and len(local) == 1 and scenario.outcomes[party][local[0][0]] == 2:
+            lone[party] = local
+    rest = {tuple(w for p, w in enumerate(word) if p not in lone) for word in terms if lone}
+    return lone if 2 ** len(lone) * len(rest) ** 2 < len(terms) ** 2 else {}
+
+
+def _split_square(
+    scenario: Scenario, domain: Domain, square: Square, lone: Sequence[tuple[int, LocalWord]]
 ) -> Terms:
+    """
+    Expand one square. If ``N = A + Y B``, and ``Y`` commutes with both and squares to 1, then
+    ``2 |N|^2 = (1 + Y) |A + B|^2 + (1 - Y) |A - B|^2``.
+    """
+    if not lone:
+        return _expand_directly(scenario, domain, [square])
+    (weight, terms), (party, y) = square, lone[0]
+
+    def placed(local: LocalWord, items: Iterable[tuple[Word, Element]]) -> Terms:
+        return {(*word[:party], local, *word[party + 1 :]): c for word, c in items}
+
+    a = {word: c for word, c in terms.items() if not word[party]}
+    b = placed((), (item for item in terms.items() if item[0][party]))
+    plus, minus = (
+        _split_square(scenario, domain, (weight / 2, half), lone[1:]) if half else {}
+        for half in (combination([(1, a), (1, b)]), combination([(1, a), (-1, b)]))
+    )
+    odd = placed(y, combination([(1, plus), (-1, minus)]).items())
+    return combination([(1, plus), (1, minus), (1, odd)])
+
+
+def expand_squares(scenario: Scenario, domain: Domain, squares: Sequence[Square]) -> Terms:
     """Return the normal form of the sum of ``weight * N^dagger * N``."""
+    plain = []
+    total: Vector[Word] = {}
+    for square in squares:
+        if lone := _lone_letters(scenario, square[1]):
+            add_multiple(total, 1, _split_square(scenario, domain, square, list(lone.items())))
+        else:
+            plain.append(square)
+    rest = _expand_directly(scenario, domain, plain)
+    return combination([(1, rest), (1, total)]) if total else rest
+
+
+def _expand_directly(scenario: Scenario, domain: Domain, squares: Sequence[Square]) -> Terms:
     if domain.symbols:  # in this order, the denominators that elimination left cancel at each step
         squares = squares[::-1]
     place: dict[Word, int] = {}

@@ -14,6 +14,7 @@ from math import prod
 
 from sage.functions.trig import cos, sin
 from sage.rings.rational_field import QQ
+from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..algebra.element import BellPolynomial
@@ -25,10 +26,11 @@ from ..quantum import states
 from ..quantum.measurements import fourier, xz
 from ..quantum.realization import Realization
 from ..sage_types import Expression, Matrix, Number
+from ..size_limits import check_size
 from ..symbolic.conditions import Condition, tidy
 from ..symbolic.reading import cos_sin, exact, real_angle, to_scalar
 
-__all__ = ["ghz", "partially_entangled", "qutrit", "singlet", "tilted_chsh", "wagner"]
+__all__ = ["ghz", "partially_entangled", "qutrit", "singlet", "tilted_chsh", "w", "wagner"]
 
 THETA, A, A0, A1, B, B0, B1, U, V = map(
     SR.symbol, ["theta", "a", "a0", "a1", "b", "b0", "b1", "u", "v"]
@@ -248,4 +250,34 @@ def wagner(theta: Number) -> Certificate:
         (main, 1 - s * a1 * x - c * z + mixing * (a0 - z)),
         (s * s / (4 * wide), x - s * a1 - c * a0 * x),
     ]
-    return _while_entangled(SumOfSquares([p for _, p in squares], [w for w, _ in squares]), r, s)
+    return _while_entangled(SumOfSquares([p for _, p in squares], [x for x, _ in squares]), r, s)
+
+
+def w(n: int) -> Certificate:
+    r"""
+    Return an inequality for the W state of `n` qubits, in `3n - 4` squares.
+
+    The last party measures at `\pm\pi/4`, and the others measure `Z` and `X`. If all the others but
+    one find `Z = 1`, that one and the last are maximally entangled, which gives two squares. The
+    rest say that no two parties find `Z = -1`.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import families
+        sage: proof = families.w(5)
+        sage: len(proof.squares()), proof.verify(), proof.visibility() < 0.584
+        (11, True, True)
+    """
+    n = integer(n, "n", 2)
+    check_size("words", 3 << min(n - 2, 64), "the number of terms in a square")
+    r = Realization(states.w(n), [[Z, X]] * (n - 1) + [[xz(pi / 4), xz(-pi / 4)]])
+    *others, (c0, c1) = r.algebra().observables()
+    one, root = r.algebra().one(), to_scalar(2).power(HALF)
+    nullifiers, counts = [], [one]  # counts[k] projects on k outcomes Z = -1
+    for z, x in others:
+        rest = prod((1 + y for y, _ in others if y != z), start=one)
+        nullifiers += [rest * (c0 + c1 + root * z), rest * (c0 - c1 - root * x)]
+        counts = [((1 + z) * a + (1 - z) * b) / 2 for a, b in zip([*counts, 0], [0, *counts])]
+    # With this weight, two excitations score as the best local model does with none.
+    weights = [1] * len(nullifiers) + [4 ** (n - 2) * (8 - 4 * root)] * (n - 2)
+    return SumOfSquares(nullifiers + counts[2:], weights).certificate(r)

@@ -21,7 +21,7 @@ from sage.rings.qqbar import AA
 from sage.rings.rational_field import QQ
 
 from ..algebra.tables import contract
-from ..errors import TooLarge
+from ..errors import CertificateNotFound, TooLarge
 from ..exact.linalg import Span, array_of, entrywise, relations, rows_of
 from ..exact.number_domain import NumberDomain, algebraic
 from ..exact.roots import enclose
@@ -80,6 +80,15 @@ def product_cut(state: Exact) -> tuple[int, ...] | None:
         ):
             return cut
     return None
+
+
+def require_entangled(state: Exact) -> None:
+    if (cut := product_cut(state)) is not None:
+        raise CertificateNotFound(
+            f"the state, in dimensions {state.shape}, is a product across the cut between "
+            f"parties {list(cut)} and the rest. Tailor to each entangled factor alone, or pass "
+            "dimensions= if the parties are others"
+        )
 
 
 def supports(state: Exact) -> list[list[Exact]]:

@@ -36,7 +36,7 @@ from ..quantum.realization import Realization
 from ..sage_types import Exact
 from ..size_limits import check_size, limits
 from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Schedule, Settings
-from .frames import local_frames, other_real_forms, product_cut
+from .frames import local_frames, other_real_forms, require_entangled
 from .snapping import (
     COARSE_WIDTHS,
     FINE_WIDTHS,
@@ -85,13 +85,7 @@ class Search:
     is_count_given: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
-        cut = product_cut(self.state)
-        if cut is not None:
-            raise CertificateNotFound(
-                f"the state, in dimensions {self.state.shape}, is a product across the cut between "
-                f"parties {list(cut)} and the rest. Tailor to each entangled factor alone, or pass "
-                "dimensions= if the parties are others"
-            )
+        require_entangled(self.state)
         columns, self.is_real = local_frames(
             self.state, {p: [m for row in rows for m in row] for p, rows in self.fixed.items()}
         )

@@ -83,11 +83,13 @@ def textbook_settings(scenario: Scenario, frames: dict[int, Frame]) -> Iterator[
         yield settings
 
 
-def narrow_settings(scenario: Scenario, frames: dict[int, Frame]) -> Iterator[ExactSettings]:
+def narrow_settings(
+    scenario: Scenario, frames: dict[int, Frame], cotangents: Sequence[int] = NARROWNESS
+) -> Iterator[ExactSettings]:
     """Yield the paper's settings for weak entanglement: Z and X, and a last party near Z."""
     if all(f.is_even and f.size == 2 and scenario.outcomes[p] == (2, 2) for p, f in frames.items()):
         *others, last = frames
-        for k in NARROWNESS:
+        for k in cotangents:
             settings = {p: [frames[p].at_angle(QQ(turn)) for turn in ("0", "1/2")] for p in others}
             yield {
                 **settings,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import partial
 from typing import NamedTuple
 
@@ -156,17 +157,22 @@ def find_face(cone: GramCone, best: Best, level: Level) -> Face:
     return Face(face, centre, best if face is cone else find_optimum(face, level))
 
 
-def goal_of(face: Face, demands: Demands) -> Goal:
-    """Ask for a symmetric expression, ``-sum s[j] T_j`` over ``j > 0``, with the bound ``s[0]``."""
-    cone, local = face.cone, face.best.local
+def bell_polynomials(cone: GramCone, local: LocalSet) -> list[Vector]:
+    """Return, by moment number, the identity and a basis of the symmetric Bell expressions."""
     polynomials: dict[int, Vector] = {int(j): {} for j in (0, *local.variables)}
     for moment, variable, value in cone.variable_terms:
         if variable in polynomials:
             add_multiple(polynomials[variable], cone.domain.conj(value), {moment: 1})
+    return list(polynomials.values())
+
+
+def goal_of(face: Face, demands: Demands) -> Goal:
+    """Ask for a symmetric expression, ``-sum s[j] T_j`` over ``j > 0``, with the bound ``s[0]``."""
+    cone, local = face.cone, face.best.local
     rows = np.column_stack(
         [np.full(len(local.points), demands.visibility), local.points * local.norms]
     )
-    return Goal(list(polynomials.values()), rows, partial(demands.holds_firmly, cone))
+    return Goal(bell_polynomials(cone, local), rows, partial(demands.holds_firmly, cone))
 
 
 def find_rounded_point(face: Face, demands: Demands) -> ExactPoint:
@@ -191,16 +197,19 @@ def is_acceptable(proof: Proof, demands: Demands) -> bool:
 
 def _tidy_scale(domain: NumberDomain, coefficients: list[Element]) -> Element:
     """Return the positive factor that makes the coefficients shortest to write."""
-    parts = list(dict.fromkeys(c + domain.conj(c) for c in coefficients))
+    counts = Counter(coefficients)
+    parts = list(dict.fromkeys(c + domain.conj(c) for c in counts))
     scales = [domain.one, *(domain.sign(x) / x for x in parts[:SCALES_TRIED] if x)]
     for scale in list(scales):
-        scales.append(scale / gcd([q for c in coefficients for q in domain.coordinates(c * scale)]))
+        scales.append(scale / gcd([q for c in counts for q in domain.coordinates(c * scale)]))
 
     def untidiness(scale: Element) -> tuple[bool, int, bool, int]:
-        values = [c * scale for c in coefficients]
+        values = {c * scale: count for c, count in counts.items()}
         is_swollen = scale != 1 and max(abs(domain.approx(x)) for x in values) > LARGEST_COEFFICIENT
-        irrational = sum(domain.rational(x + domain.conj(x)) is None for x in values)
-        length = sum(_digits(domain, x) for x in values)
+        irrational = sum(
+            n for x, n in values.items() if domain.rational(x + domain.conj(x)) is None
+        )
+        length = sum(n * _digits(domain, x) for x, n in values.items())
         return is_swollen, irrational, domain.rational(scale) is None, length
 
     return min(reversed(scales), key=untidiness)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 
 from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party, sequence
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, TooLarge
 from ..gram.cone import GramCone
 from ..kernel.proof import Proof
 from ..progress import Progress
@@ -17,6 +17,8 @@ from ..quantum.model import Model
 from ..quantum.realization import Realization
 from ..sage_types import Expression, Number
 from .family import tailor_family
+from .pair_search import search_pairs
+from .pairs import PAIRS, Pairs, is_pairs
 from .search import Search
 from .simplification import shortened
 from .stages import (
@@ -33,12 +35,13 @@ from .stages import (
 from .target import read_target
 
 LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
+USUAL, MANY = "local 1", 5  # from so many parties on, that level takes a minute or more
 
 
 def tailor(
     state: object,
     measurements: object = None,
-    level: Level = "local 1",
+    level: Level | None = None,
     tolerance: float = 1e-3,
     *,
     near: Mapping[Expression, Number] | None = None,
@@ -60,7 +63,8 @@ def tailor(
     - ``state`` -- as in :class:`Realization`
     - ``measurements`` -- as in :class:`Realization`; ``None``, in all or for some parties,
       has them chosen
-    - ``level`` -- (default: ``"local 1"``) the words from which nullifiers are built
+    - ``level`` -- the words from which nullifiers are built, or ``"pairs"``; by default
+      ``"local 1"``, with ``"pairs"`` first from five parties on, and second below that
     - ``tolerance`` -- (default: `10^{-3}`) the visibility that may be given up for
       simpler numbers; also how far, with a warning, a state or a setting is moved
       if it has no simple algebraic value
@@ -98,26 +102,51 @@ def tailor(
             x is not None for x in (dimensions, settings, outcomes, starts)
         ):
             raise ValueError("near= needs all the measurements, and takes no option of the search")
-        return certificate_of(tailor_family(Realization(state, rows).model, near, level))
+        if is_pairs(level):
+            raise ValueError("near= does not work at level 'pairs'; leave the level out")
+        model = Realization(state, rows).model
+        return certificate_of(tailor_family(model, near, USUAL if level is None else level))
     target = read_target(state, measurements, dimensions, tolerance)
-    if target.is_complete():
-        if any(option is not None for option in (settings, outcomes, starts)):
-            raise ValueError(
-                "settings, outcomes and starts are for a search, but all measurements are given"
-            )
-        return certificate_of(tailor_to(target.model(), level, tolerance))
-    counts = [
-        None if option is None else per_party(option, name, len(target.dimensions), least)
+    if target.is_complete() and any(x is not None for x in (settings, outcomes, starts)):
+        raise ValueError(
+            "settings, outcomes and starts are for a search, but all measurements are given"
+        )
+    parties = len(target.dimensions)
+    each_settings, each_outcomes = (
+        None if option is None else per_party(option, name, parties, least)
         for option, name, least in ((settings, "settings", 1), (outcomes, "outcomes", 2))
-    ]
+    )
     starts = None if starts is None else integer(starts, "starts", 1)
     options = tolerance, starts, integer(seed, "seed"), executor
-    search = Search(target.tensor(), target.projectors, *options, prove=tailor_to)
-    return certificate_of(search.run(level, *counts))
+
+    def at(level: Level) -> Proof:
+        if target.is_complete():
+            return tailor_to(target.model(), level, tolerance)
+        if is_pairs(level):
+            return search_pairs(target, each_settings, each_outcomes, tolerance)
+        search = Search(target.tensor(), target.projectors, *options, prove=tailor_to)
+        return search.run(level, each_settings, each_outcomes)
+
+    return certificate_of(_at_default_level(at, parties) if level is None else at(level))
+
+
+def _at_default_level(at: Callable[[Level], Proof], parties: int) -> Proof:
+    """The second level is tried if "local 1" is too large, or if "pairs" finds nothing."""
+    first, second = (PAIRS, USUAL) if parties >= MANY else (USUAL, PAIRS)
+    try:
+        return at(first)
+    except (TooLarge, CertificateNotFound) as error:
+        if parties < MANY and (parties < 3 or not isinstance(error, TooLarge)):
+            raise
+        with suppress(TooLarge, *[CertificateNotFound] * (second == PAIRS)):
+            return at(second)
+        raise
 
 
 def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
     """Run the stages that follow the reading of the input, or the choice of settings."""
+    if is_pairs(level):
+        return Pairs(model).proof(tolerance)
     with Progress("tailor") as progress:
         progress.update("nullifiers")
         nullifiers = find_nullifiers(model, level)

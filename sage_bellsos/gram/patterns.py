@@ -32,13 +32,14 @@ class Goal:
     """
     The polynomials ``T_j``, by moment number, of which only ``T_0`` has a constant term.
 
-    ``rows @ s`` must be positive. ``suffices`` tells whether some nullifiers, as columns over
-    the words, still say enough.
+    ``rows @ s`` must be positive, as it is at ``s = (1, *inside, 0, ...)``. ``suffices`` tells
+    whether some nullifiers, as columns over the words, still say enough.
     """
 
     polynomials: list[Vector]
     rows: Floats
     suffices: Callable[[Floats], bool] = lambda nullifiers: True
+    inside: Sequence[float] = ()
 
 
 def entry_polynomial(
@@ -86,12 +87,13 @@ class Pattern:
         equations = np.vstack([effects.real.T, effects.imag.T])
         rows = np.vstack([np.eye(1, self.count - first), self.goal.rows])
         rows = np.hstack([np.zeros((len(rows), first)), rows])
-        # The start only has the right constant term: G is diagonal, and s lies along T_0.
+        # The start only has the right constant term: G is diagonal, and s meets the rows.
         start = np.zeros(self.count)
         start[:size], start[first] = (
             np.linalg.norm(columns, axis=0) ** -2,
             size / -effects[first, 0].real,
         )
+        start[first + 1 :][: len(self.goal.inside)] = start[first] * np.array(self.goal.inside)
         norm = rows[0] * (size + len(rows)) / start[first]
         everything = Region(matrices[:, None], rows, norm, np.eye(self.count), start)
         region = everything.meet(equations[abs(equations).max(axis=1) > RANK], FIRST_ROUNDS)

@@ -8,6 +8,7 @@ All those within that error of the best are then compared exactly.
 from __future__ import annotations
 
 from functools import partial
+from itertools import chain
 from math import lcm
 
 import numpy as np
@@ -69,10 +70,12 @@ def local_maximum(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[Sca
     integers, error = _integer_image(domain, tensor)
     order = partial(Scalar, domain)  # scalars compare exactly
     ((top, strategy),) = enumeration.best(integers, 1)
-    best = enumeration.respond(tensor, dict(enumerate(strategy)), order)
     # Each integer value is within `error` of the true one, so no other strategy can win.
-    for values, decode in enumeration.batches(integers) if error else ():
-        for place in np.flatnonzero(values >= top - 2 * error):
-            rival = enumeration.respond(tensor, decode(int(place)), order)
-            best = max(best, rival, key=lambda pair: order(pair[0]))
+    rivals = (
+        decode(int(place))
+        for values, decode in (enumeration.batches(integers) if error else ())
+        for place in np.flatnonzero(values >= top - 2 * error)
+    )
+    responses = enumeration.responses(tensor, chain([dict(enumerate(strategy))], rivals), order)
+    best = max(responses, key=lambda pair: order(pair[0]))
     return Scalar(domain, constant + best[0]), best[1]

@@ -7,8 +7,8 @@ most strategies is not enumerated: it gives its best response.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, product
 from math import prod
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from ..algebra.scenario import Scenario, Word
 from ..exact.scalar import Scalar
 from ..progress import Progress
-from ..sage_types import Element, Floats
+from ..sage_types import Element, Exact, Floats
 from ..size_limits import check_size
 
 Strategy = tuple[tuple[int, ...], ...]
@@ -50,7 +50,7 @@ def word_values(
 
 def _selected(orders: Sequence[int], outcomes: Sequence[int], start: int = 1) -> list[int]:
     """Return the Collins-Gisin indices of the projectors that equal 1."""
-    starts = start + np.cumsum([0, *(d - 1 for d in orders)])
+    starts = accumulate((d - 1 for d in orders), initial=start)
     return [int(s + a) for s, a, d in zip(starts, outcomes, orders) if a < d - 1]
 
 
@@ -107,15 +107,32 @@ class Enumeration:
                 done += len(values)
                 progress.update(f"{done / self.count:.0%}")
 
-    def respond(
-        self, tensor: Floats, outcomes: Outcomes, key: Callable[[Element], Scalar] | None = None
+    def _contracted(
+        self, tensor: Floats, choices: Iterable[Outcomes]
+    ) -> Iterator[tuple[Outcomes, Floats]]:
+        """Yield the responder's coefficients; a choice that starts like the last shares its work."""
+        tables, last = [tensor.transpose([*self.others, self.responder])], Outcomes()
+        for outcomes in choices:
+            for depth, party in enumerate(self.others):
+                if len(tables) == depth + 1 or outcomes[party] != last[party]:
+                    rows = [0, *_selected(self.outcomes[party], outcomes[party])]
+                    tables[depth + 1 :] = [tables[depth][rows].sum(axis=0)]
+            last = outcomes
+            yield outcomes, tables[-1]
+
+    def responses(
+        self, tensor: Exact, choices: Iterable[Outcomes], key: Callable[[Element], Scalar]
+    ) -> Iterator[tuple[Element, Strategy]]:
+        """Yield exact best responses, but only one for choices that leave the same coefficients."""
+        seen = set()
+        for outcomes, table in self._contracted(tensor, choices):
+            if tuple(table) not in seen:
+                seen.add(tuple(table))
+                yield self._response(table, outcomes, key)
+
+    def _response(
+        self, table: Floats, outcomes: Outcomes, key: Callable[[Element], Scalar] | None = None
     ) -> tuple[Element, Strategy]:
-        """
-        Return the value of the best response, in the tensor's own arithmetic, and the strategy.
-        """
-        table = tensor.transpose([*self.others, self.responder])
-        for party in self.others:
-            table = table[[0, *_selected(self.outcomes[party], outcomes[party])]].sum(axis=0)
         value, start, response = table[0], 1, []
         for d in self.outcomes[self.responder]:
             options = [*table[start : start + d - 1], 0 * value]
@@ -133,4 +150,7 @@ class Enumeration:
             kept = sorted(
                 kept + [(values[i], decode(int(i))) for i in places], key=lambda k: -k[0]
             )[:count]
-        return [self.respond(tensor, outcomes) for _, outcomes in kept]
+        return [
+            self._response(t, outcomes)
+            for outcomes, t in self._contracted(tensor, [k[1] for k in kept])
+        ]
