@@ -14,9 +14,10 @@ class CertificateNotFound(RuntimeError):
     r"""
     No proof was found; the message says why, and what to try.
 
-    After :func:`~sage_bellsos.tsirelson_bound`, the attribute ``certificate``
-    holds the best certified upper bound, ``realization`` the best numerical
-    realization and ``lower_bound`` its value. Otherwise they are ``None``.
+    After :func:`~sage_bellsos.tsirelson_bound`, the attribute ``certificate`` holds the best
+    certified upper bound, and ``realization`` the best numerical realization. That is rounded to
+    ``exact_realization``, whose value is proved to be at least the float ``lower_bound``.
+    Otherwise they are ``None``.
 
     EXAMPLES::
 
@@ -31,11 +32,13 @@ class CertificateNotFound(RuntimeError):
         certificate: Certificate | None = None,
         realization: Realization | NumericalRealization | None = None,
         lower_bound: float | None = None,
+        exact_realization: Realization | None = None,
     ) -> None:
         super().__init__(message)
         self.certificate = certificate
         self.realization = realization
         self.lower_bound = lower_bound
+        self.exact_realization = exact_realization
 
 
 class SolverError(RuntimeError):

@@ -128,3 +128,5 @@ def test_an_open_gap_gives_both_sides():
         0.2509397, abs=1e-6
     )
     assert error.realization.value(I3322) == pytest.approx(0.25) == error.lower_bound
+    exact = error.exact_realization.value(I3322)
+    assert error.lower_bound > 0.25 - 1e-9 and QQ(error.lower_bound.as_integer_ratio()) <= exact

@@ -9,7 +9,9 @@ from sage.all import I, matrix, pi, vector
 
 from sage_bellsos import (
     CertificateNotFound,
+    Realization,
     inequalities,
+    local_bound,
     progress,
     scan,
     self_test,
@@ -138,3 +140,11 @@ def test_a_dask_cluster_gives_the_serial_result(serial):
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert tailor([3, 0, 0, 2], starts=2, executor=client.get_executor()) == serial
+
+
+@pytest.mark.parametrize("state", [[100, 0, 0, 1], [0, 1, 10**30, 0], [300, 1 + I, 200, I]])
+def test_the_faintest_entanglement_of_two_qubits_gets_an_inequality(state):
+    proof = tailor(state)
+    S, found = proof.expression(), proof.realization()
+    assert proof.verify() and local_bound(S) < proof.bound() == found.value(S)
+    assert Realization(state, found.measurements()) == found

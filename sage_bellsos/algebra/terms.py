@@ -79,9 +79,9 @@ def _lone_letters(scenario: Scenario, terms: Terms) -> dict[int, LocalWord]:
     """
     lone = {}
     for party, parts in enumerate(zip(*terms) if len(terms) >= LONG_SQUARE else ()):
-        local, *others = set(parts) - {()} or [()]
-        if not others and len(local) == 1 and scenario.outcomes[party][local[0][0]] == 2:
-            lone[party] = local
+        used: list[LocalWord] = list(set(parts) - {()})
+        if [scenario.outcomes[party][x] for local in used for x, _ in local] == [2]:
+            lone[party] = used[0]
     rest = {tuple(w for p, w in enumerate(word) if p not in lone) for word in terms if lone}
     return lone if 2 ** len(lone) * len(rest) ** 2 < len(terms) ** 2 else {}
 

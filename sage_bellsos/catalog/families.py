@@ -277,7 +277,9 @@ def w(n: int) -> Certificate:
     for z, x in others:
         rest = prod((1 + y for y, _ in others if y != z), start=one)
         nullifiers += [rest * (c0 + c1 + root * z), rest * (c0 - c1 - root * x)]
-        counts = [((1 + z) * a + (1 - z) * b) / 2 for a, b in zip([*counts, 0], [0, *counts])]
-    # With this weight, two excitations score as the best local model does with none.
+        counts = [
+            ((1 + z) * a + (1 - z) * b) / 2 for a, b in zip([*counts, 0 * one], [0 * one, *counts])
+        ]
+    # With this weight on the projectors, the visibility is the best at the level "pairs".
     weights = [1] * len(nullifiers) + [4 ** (n - 2) * (8 - 4 * root)] * (n - 2)
     return SumOfSquares(nullifiers + counts[2:], weights).certificate(r)

@@ -101,7 +101,7 @@ class Conditioning:
         model, hub = self.model, self.hub
         rest = {i: tuple(a for p, a in enumerate(i) if p not in (partner, hub)) for i in state}
         spare, scale = sorted(set(rest.values())), ~state[min(state)]
-        amplitudes = {
+        amplitudes: State = {
             (i[partner], i[hub] * len(spare) + spare.index(rest[i])): state[i] * scale
             for i in sorted(state)
         }

@@ -38,7 +38,7 @@ class Atom(NamedTuple):
 
 
 class PairCone:
-    """Real unknowns give Gram matrices through ``grams``, and values on strategies by ``values``."""
+    """``grams`` and ``values`` map real unknowns to Gram matrices and to values on strategies."""
 
     def __init__(self, model: Model, level: Level = "local 1") -> None:
         self.model, self.strategies = model, list(all_strategies(model.scenario))

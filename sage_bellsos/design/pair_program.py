@@ -2,8 +2,8 @@
 The least visibility at the level ``"pairs"``, in floating point.
 
 Write ``T = Q - S`` as a sum over groups, with constant term 1. The visibility is then
-``1 - min T(l)`` over the deterministic strategies ``l``. At each site, a strategy picks one string of
-outcomes, and so one group, and one strategy of the pair. We call these two together a *slot*. So
+``1 - min T(l)`` over the deterministic strategies ``l``. At each site, a strategy picks one string
+of outcomes, and so one group, and one strategy of the pair. We call these two together a *slot*. So
 
     maximise t  with  counts[l] @ values(x) >= t,  constant(x) = 1,  each group's G(x) positive,
 
@@ -52,7 +52,7 @@ class Scores:
         self.starts = np.cumsum([0, *sizes])  # the last slot stands for no group
         tables = [self._slots(site) for site in conditioning.sites]
         slots = int(self.starts[-1]) + 1
-        self.mean = sum(np.bincount(t.ravel(), minlength=slots) / t.size for t, _ in tables)
+        self.mean = np.sum([np.bincount(t.ravel(), minlength=slots) / t.size for t, _ in tables], 0)
         marks = np.random.default_rng(0).integers(FINGERPRINT, size=slots)
         prints = sum(self._on_all(marks[table], picks) for table, picks in tables)
         chosen = np.unravel_index(np.unique(prints, return_index=True)[1], np.shape(prints))

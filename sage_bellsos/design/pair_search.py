@@ -1,8 +1,8 @@
 """
 Choosing settings at the level ``"pairs"``.
 
-Only textbook settings are tried: evenly spread ones, with the last free party half a step off. For
-weakly entangled qubits, that party's two settings then close in on ``Z`` for as long as the visibility improves.
+Only textbook settings are tried: evenly spread ones, with the last free party half a step off.
+For weakly entangled qubits, that party's settings then close in on ``Z`` while that helps.
 """
 
 from __future__ import annotations

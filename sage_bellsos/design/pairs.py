@@ -105,7 +105,7 @@ class Pairs:
         return any(g in self.cones and self.cones[g].is_entangled for g in _groups([site]))
 
     def _telling(self, sites: Sequence[Site]) -> list[Site]:
-        """A party's other settings are tested by its entangled pair, so their events add nothing."""
+        """An entangled pair tests a party's other settings, so their events add nothing."""
         tested = {site.pair[0] for site in sites if self._has_entanglement(site)}
         return [s for s in sites if s.pair or all(s.settings[p] == s.context for p in tested)]
 
@@ -142,7 +142,11 @@ class Pairs:
         Yield ever more atoms. Of the tested sites, a self-test needs all the events, and one atom
         for each entangled state.
         """
-        order, scores, wanted = cyclotomic(self.model.scenario.order), self.scores, _groups(self._telling(tested))
+        order, scores, wanted = (
+            cyclotomic(self.model.scenario.order),
+            self.scores,
+            _groups(self._telling(tested)),
+        )
         event = Atom(np.ones(1), order)
         members = [Member(g, event, g in wanted) for g in plan.points if g not in self.cones]
         for width in WIDTHS:
@@ -170,7 +174,9 @@ class Pairs:
             # An atom's own scale is arbitrary, so make its values about 1, as an event's are.
             units = 2.0 ** -np.round(np.log2(matrix.max(axis=0)))
             found = even_weights(self.scores, matrix * units, needed, least + FOR_WEIGHTS * loss)
-            for scale in SCALES if found is not None else ():
+            if found is None:
+                continue
+            for scale in SCALES:
                 weights = np.round(found * scale) * units
                 if self.scores.visibility(matrix @ weights) <= least + loss:
                     return make_proof(self.model, self._squares(members, weights))
@@ -198,7 +204,7 @@ def _projector(scenario: Scenario, domain: Domain, site: Site, strings: Integers
         entries = [omega[-a * k % d] / d for a, k in product(range(d), repeat=2)]
         transforms.append(array_of(entries, d, d))
     marks = array_of([domain.one if x else domain.zero for x in strings.flat], *strings.shape)
-    terms = {}
+    terms: dict[Word, Element] = {}
     for powers, c in np.ndenumerate(contract(marks, transforms)):
         if c:
             letters = {p: ((x, k),) for (p, x), k in zip(site.settings.items(), powers) if k}

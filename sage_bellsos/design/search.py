@@ -51,6 +51,7 @@ from .snapping import (
 )
 from .stages import VIOLATION
 from .two_digits import DENOMINATORS, two_digit_settings
+from .two_qubits import weak_entanglement_proof
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
@@ -60,6 +61,7 @@ GLANCES = 6  # random settings for each start, since a glance costs one program
 VALUE_DIGITS = 7  # compared between climbs, so that noise does not reorder equal ones
 RATING_DIGITS = 6  # compared between exact settings, for the same reason
 WEAK = 0.9  # a visibility above this suggests weak entanglement, and narrow settings
+FAINT = 40  # past this ratio of Schmidt coefficients, solvers cannot see the violation
 FEW_STARTS, STARTS = 3, 6  # by default; more moments bring more local optima
 # Visibility is given up by at most one part in so many of the tolerance, and of the violation.
 ROUNDING_LOSS = (2, 20)  # to make settings exact
@@ -287,6 +289,10 @@ class Search:
         )
         outcomes = outcomes or [frame.size for frame in self.frames]
         levels = [level, *(("2 + local 1", "local 2") if level == "local 1" else ())]
+        is_usual = level == "local 1" and (settings or [2, 2]) == outcomes == [2, 2]
+        has_family = is_usual and self.state.shape == (2, 2) and not self.fixed
+        if has_family and np.linalg.cond(self.state.astype(complex)) > FAINT:
+            return weak_entanglement_proof(self.state)
         with Progress("tailor") as progress:
             for current, count in ((current, count) for current in levels for count in counts):
                 rows = [
@@ -300,6 +306,8 @@ class Search:
                 except (CertificateNotFound, TooLarge) as error:
                     if self.interrupted:
                         raise KeyboardInterrupt from None
+                    if has_family:
+                        return weak_entanglement_proof(self.state)
                     if isinstance(error, TooLarge) and not tried:
                         raise
                     tried.append(f"{scenario} at level {current!r} ({error})")

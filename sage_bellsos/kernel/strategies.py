@@ -110,7 +110,7 @@ class Enumeration:
     def _contracted(
         self, tensor: Floats, choices: Iterable[Outcomes]
     ) -> Iterator[tuple[Outcomes, Floats]]:
-        """Yield the responder's coefficients; a choice that starts like the last shares its work."""
+        """Yield the responder's coefficients; choices that start alike share their work."""
         tables, last = [tensor.transpose([*self.others, self.responder])], Outcomes()
         for outcomes in choices:
             for depth, party in enumerate(self.others):

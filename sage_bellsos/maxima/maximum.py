@@ -9,6 +9,7 @@ proves the value (``gram/fixed_expression.py``).
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import cycle, islice
 from math import prod
 
@@ -33,6 +34,7 @@ from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
 from ..size_limits import check_size, limits
 from .certify import algebraic_terms, allowance_for, from_relaxation
+from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify
 
 LADDER: tuple[Level, ...] = (
@@ -60,6 +62,8 @@ BETTER = 1e-10  # a smaller gain is noise, and the earlier maximiser is kept
 ERROR_FACTOR = 10  # the solver's error only estimates the error of its value
 TOLERANCE = 1e-10  # of the solver: well below CLOSED
 TIGHTER = 1e-8  # a higher level that gains less is not worth its longer certificate
+ENCLOSURE = 4e-9  # allowed above the relaxation when no exact maximum is found
+SHOWN_DIGITS = 12
 Hint = Realization | NumericalRealization | None
 
 
@@ -208,27 +212,31 @@ class _Attempt:
     def failure(self, levels: list[Level]) -> CertificateNotFound:
         if self.relaxation is None:
             return CertificateNotFound(f"no relaxation was solved: {self.reason}")
-        allowance = allowance_for(self.relaxation)
-        certificate = certificate_of(from_relaxation(self.S, self.relaxation, allowance))
-        options: list[tuple[float, Realization | NumericalRealization]] = [
-            (self.value_of(r), realization_of(r)) for r in self.exact
+        allowance = min(ENCLOSURE, allowance_for(self.relaxation))
+        proof = from_relaxation(self.S, self.relaxation, allowance)
+        best = self.search.best if self.search else None
+        models = [
+            r for r in [*self.exact, *([rounded_model(best)] if best else [])] if r.is_valid()
         ]
-        options += (
-            [(self.search.best.value(), self.search.best)]
-            if self.search and self.search.best
-            else []
-        )
-        lower, realization = max(reversed(options), key=lambda option: option[0])
+        model = max(models, key=lambda r: r.expectation(self.domain, self.terms))
+        lower = float_below(model.expectation(self.domain, self.terms))
+        upper = -float_below(-proof.scalar(proof.bound))
+        exact = realization_of(model)
         return CertificateNotFound(
-            f"the maximum is at least {lower:.10g} (numerically) and at most "
-            f"{float(certificate.bound()):.10g} (proved); {self.reason}. Levels tried: "
+            f"the maximum is proved to be at least {_outwards(lower, ROUND_FLOOR)} and at most "
+            f"{_outwards(upper, ROUND_CEILING)}; {self.reason}. Levels tried: "
             f"{', '.join(map(repr, levels))}. Pass a higher level or a realization, or raise "
-            "limits.search_words. This error's attributes `certificate` and `realization` "
+            "limits.search_words. This error's attributes `exact_realization` and `certificate` "
             "hold both sides",
-            certificate,
-            realization,
+            certificate_of(proof),
+            best if best and best.value() > lower - BETTER * self.relaxation.scale else exact,
             lower,
+            exact,
         )
+
+
+def _outwards(x: float, rounding: str) -> str:
+    return f"{Context(SHOWN_DIGITS, rounding).create_decimal_from_float(x):g}"
 
 
 def tsirelson_bound(
@@ -244,8 +252,8 @@ def tsirelson_bound(
     - ``realization`` -- (optional) an exact or numerical maximiser, as a hint; with an
       exact one, ``S`` may have any degree
 
-    If the gap cannot be closed, :class:`CertificateNotFound` carries the best certified
-    upper bound and the best realization.
+    If the gap cannot be closed, :class:`CertificateNotFound` carries a proved enclosure:
+    a certificate above, and an exact realization below.
 
     EXAMPLES::
 
