@@ -55,6 +55,12 @@ def test_settings_are_found_for_a_graph_state_and_self_tested():
     assert proof.visibility() < 0.7836 and self_test(proof).status() == "proved"
 
 
+@slow
+@pytest.mark.parametrize("state", [states.w(6), states.dicke(6, 3), states.ghz(6, pi / 8), ring(6)])
+def test_six_parties_are_self_tested(state):
+    assert self_test(tailor(state)).status() == "proved"
+
+
 def test_the_hub_may_be_any_party():
     first, last = (tailor(states.w(4), m, "pairs") for m in ([D] + [ZX] * 3, [ZX] * 3 + [D]))
     assert first.visibility() == last.visibility() < 0.6743

@@ -15,7 +15,8 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import count
+from itertools import count, product
+from math import prod
 
 from ..algebra.scenario import Scenario, Word, local_degree, word_key
 from ..algebra.terms import Terms, left_multiple
@@ -23,6 +24,10 @@ from ..exact.domain import Domain
 from ..exact.linalg import Vector, add_multiple, scaled
 from ..kernel.witness import Step, evaluate
 from ..progress import Progress
+
+Pair = tuple[tuple[int, object], int, int, Vector]  # its priority, ticket, degree and step
+
+LOOKUPS = 8  # in a dictionary, which take as long as one test of a divisor
 
 
 def _quotient(word: Word, divisor: Word) -> Word | None:
@@ -44,7 +49,8 @@ class LeftIdeal:
         self.elements, self.given = list(generators), len(generators)
         self.steps: list[Step] = []
         self.rules: dict[Word, int] = {}
-        self.queue: list[tuple[tuple[int, object], int, int, Vector]] = []
+        self.queue: list[Pair] = []
+        self.waiting: list[Pair] = []  # for a higher degree
         self.ticket = count()
         for recipe in self._echelon(chosen):
             self._enqueue(
@@ -84,13 +90,18 @@ class LeftIdeal:
         ]
 
     def _enqueue(self, word: Word, step: Vector, degree: int) -> None:
-        heapq.heappush(self.queue, ((degree, self.key(word)), next(self.ticket), degree, step))
+        """Degree 0 marks what goes first. The rest go by their words, which keeps numbers short."""
+        heapq.heappush(
+            self.queue, ((min(degree, 1), self.key(word)), next(self.ticket), degree, step)
+        )
 
     def _rule_for(self, word: Word) -> tuple[Word, int] | None:
-        for lead, i in self.rules.items():
-            if (factor := _quotient(word, lead)) is not None:
-                return factor, i
-        return None
+        """Return a factor and a rule that reduce the word; the shortest rule adds the least."""
+        ends = [[local[k:] for k in range(len(local) + 1)] for local in word]
+        are_few = prod(map(len, ends)) <= LOOKUPS * len(self.rules)
+        leads = filter(self.rules.__contains__, product(*ends)) if are_few else self.rules
+        found = [(f, self.rules[lead]) for lead in leads if (f := _quotient(word, lead))]
+        return min(found, key=lambda rule: (len(self.elements[rule[1]]), rule[1]), default=None)
 
     def _reduced(self, terms: Terms, step: Vector) -> Terms:
         """Return the normal form; ``step`` gains what was subtracted."""
@@ -157,15 +168,16 @@ class LeftIdeal:
 
     def closes(self, dimension: int, degree: int, patience: int) -> bool:
         """Work up to a local degree, or until ``dimension`` words are seen to span the quotient."""
+        self.queue, self.waiting = sorted(self.queue + self.waiting), []
         with Progress("Gröbner basis") as progress:
-            while self.queue and self.queue[0][2] <= degree and len(self.steps) < patience:
+            while self.queue and len(self.steps) < patience:
                 progress.update(
                     f"degree {degree}, {len(self.rules)} rules, {len(self.queue)} pairs"
                 )
-                if (
-                    self._insert(heapq.heappop(self.queue)[3])
-                    and len(self.standard_words(dimension)) <= dimension
-                ):
+                pair = heapq.heappop(self.queue)
+                if pair[2] > degree:
+                    self.waiting.append(pair)
+                elif self._insert(pair[3]) and len(self.standard_words(dimension)) <= dimension:
                     return True
         return False
 
