@@ -1,4 +1,4 @@
-"""Reading a pure state: whose indices are whose, and which exact amplitudes are meant."""
+"""Reading a state: whose indices are whose, and which exact amplitudes are meant."""
 
 from __future__ import annotations
 
@@ -32,6 +32,13 @@ class Ket(NamedTuple):
 
     dimensions: tuple[int, ...]
     entries: dict[Index, object]
+
+
+class Density(NamedTuple):
+    """The entries of a mixed state as they were given."""
+
+    dimensions: tuple[int, ...]
+    matrix: Exact
 
 
 class Parties(NamedTuple):
@@ -98,8 +105,8 @@ def _is_near_density(values: Floats) -> bool:
     return bool(abs(values - values.conj().T).max() < slack > -np.linalg.eigvalsh(values)[0])
 
 
-def _pure_column(matrix: Exact, is_required: bool) -> Exact | None:
-    """Return the ket of a density matrix, or ``None`` if the matrix need not be one and is not."""
+def _as_density(matrix: Exact, is_required: bool) -> Exact | None:
+    """Return its ket if it is pure, itself if mixed, or ``None`` if it need not be and is not."""
     scalars = [scalar_at(x, "an entry of the state") for x in matrix.flat]
     rho, step = array_of(scalars, *matrix.shape), max(map(spacing, matrix.flat))
     if has_symbols := any(x.symbols() for x in scalars):
@@ -121,17 +128,19 @@ def _pure_column(matrix: Exact, is_required: bool) -> Exact | None:
         column = values[:, pivot] / values[pivot, pivot]
         miss = abs(np.outer(column, column.conj()) - values / values[pivot, pivot]).max()
         is_pure = miss <= MATRIX_ROUNDINGS * step
-    if is_pure:
-        return matrix[:, pivot]
-    purity = (
-        ""
-        if has_symbols
-        else f" (purity {np.vdot(values, values).real / np.trace(values).real ** 2:.9g})"
-    )
-    raise ValueError(
+    return matrix[:, pivot] if is_pure else matrix
+
+
+def _mixed_refusal(matrix: Exact, is_stated: bool) -> ValueError:
+    purity = ""
+    if not any(scalar_at(x, "an entry of the state").symbols() for x in matrix.flat):
+        values = floats_of(matrix, "the state")
+        purity = f" (purity {np.vdot(values, values).real / np.trace(values).real ** 2:.9g})"
+    return ValueError(
         f"the state is a mixed density matrix{purity}, and only a pure state is the sole maximiser "
-        "of an inequality. Pass a ket, such as its leading eigenvector"
-        + ("" if is_required else f"; if these are amplitudes, pass dimensions={list(rho.shape)}")
+        "of an inequality. Call violation(state) for the inequality that it violates best, or "
+        "pass a ket, such as its leading eigenvector"
+        + ("" if is_stated else f"; if these are amplitudes, pass dimensions={list(matrix.shape)}")
     )
 
 
@@ -141,6 +150,13 @@ def _cuts(shape: Iterable[int]) -> set[int]:
 
 def read_ket(state: object, parties: Parties) -> Ket:
     """Read text, a dictionary, an array of amplitudes or a pure density matrix."""
+    found = read_state(state, parties, may_be_mixed=False)
+    assert isinstance(found, Ket)
+    return found
+
+
+def read_state(state: object, parties: Parties, may_be_mixed: bool = True) -> Ket | Density:
+    """Read a pure state as :func:`read_ket` does, or a mixed density matrix."""
     state = read_ket_text(state) if isinstance(state, str) else state
     if isinstance(state, Mapping):
         return _sparse_ket(state, parties)
@@ -152,11 +168,15 @@ def read_ket(state: object, parties: Parties) -> Ket:
             )
         state = list(state)
     array = as_array(declared.entries if declared else state, "the state")
-    shape = tuple(n for n in array.shape if n > 1)
+    shape, mixed = tuple(n for n in array.shape if n > 1), None
     if len(shape) == 2 and shape[0] == shape[1]:
         is_stated = bool(declared or parties.listed and parties.fit(shape[0]))
         if is_stated or parties.fit(shape[0]) and not ZZ(shape[0]).is_prime():
-            column = _pure_column(array.reshape(shape), is_stated)
+            column = _as_density(array.reshape(shape), is_stated)
+            if column is not None and column.ndim == 2:
+                if not may_be_mixed:
+                    raise _mixed_refusal(column, is_stated)
+                mixed, column = column, column.diagonal()
             array, shape = (array, shape) if column is None else (column, ())
     shape = declared.dimensions if declared and declared.dimensions else shape
     dimensions = parties.sharing(array.size, shape)
@@ -170,6 +190,8 @@ def read_ket(state: object, parties: Parties) -> Ket:
             f"the state has {size}, but the parties have dimensions {list(dimensions)}, "
             f"which need a vector of {prod(dimensions)}"
         )
+    if mixed is not None:
+        return Density(dimensions, mixed)
     return Ket(dimensions, dict(zip(np.ndindex(*dimensions), array.flat)))
 
 

@@ -49,6 +49,28 @@ def state_distance(values: Floats, other: Floats) -> float:
     return float(np.linalg.norm(unit - direction * np.vdot(direction, unit)))
 
 
+def nearby_mixture(rho: Floats, distance: float) -> tuple[list[list[Scalar]], float]:
+    """
+    Return short vectors whose projectors add up to a state, with its trace distance from ``rho``.
+
+    That is at most ``distance`` more than it takes to make ``rho`` Hermitian and positive.
+    """
+    rho = rho / np.trace(rho).real
+    values, vectors = np.linalg.eigh((rho + rho.conj().T) / 2)
+    kept = np.flatnonzero(values > distance / (4 * len(rho)))[::-1]
+    factor = np.asarray(np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T, mode="r"))
+    positive = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+
+    def gap(rows: Floats, other: Floats) -> float:
+        made = rows.T @ rows.conj()
+        return float(np.linalg.norm(made / made.trace() - other / other.trace(), "nuc") / 2)
+
+    roundings = (np.round(factor * len(rho) * 2**k) for k in count())
+    rounded = next(r for r in roundings if r.any() and gap(r, positive) <= distance)
+    rows = [[_gaussian(int(z.real), int(z.imag)) for z in row] for row in rounded if row.any()]
+    return rows, gap(rounded, rho)
+
+
 def nearby_state(values: Floats, distance: float) -> list[Scalar]:
     for error in (e for e in CUT_DIGITS if e * len(values) < distance):
         ratios = simple_ratios(values, error, COINCIDENCE)
@@ -101,13 +123,17 @@ def measurement_distance(matrices: Sequence[Floats], projectors: Sequence[Floats
     return max(float(np.linalg.norm(m - p, 2)) for m, p in zip(matrices, projectors))
 
 
-def _simple_projectors(projectors: Sequence[Floats], error: float) -> list[Exact] | None:
+def simple_projectors(
+    projectors: Sequence[Floats], error: float, chance: float = LUCKY
+) -> list[Exact] | None:
     """Recognise the observable's entries, which are simpler than those of its projectors."""
     d, size = len(projectors), len(projectors[0])
     observable = np.tensordot(np.exp(2j * np.pi * np.arange(d) / d), projectors, 1)
-    entries = [simple_value(complex(z), error, LUCKY) for z in observable.flat]
-    if any(x is None or not _is_small(x.domain) for x in entries):
-        return None
+    entries = []
+    for z in observable.flat:
+        if (x := simple_value(complex(z), error, chance)) is None or not _is_small(x.domain):
+            return None
+        entries.append(x)
     powers, y = [rounded_entries(np.eye(size), 0)], array_of(entries, size, size)
     with limits(field_degree=SMALL_FIELD * d):
         for _ in range(d):
@@ -120,7 +146,7 @@ def _simple_projectors(projectors: Sequence[Floats], error: float) -> list[Exact
     ]
 
 
-def _rounded_projectors(projectors: Sequence[Floats], width: float) -> list[Exact]:
+def rounded_projectors(projectors: Sequence[Floats], width: float) -> list[Exact]:
     one, result = rounded_entries(np.eye(len(projectors[0])), 0), []
     spanning: list[Exact] = []
     for projector in projectors[:-1]:
@@ -138,10 +164,10 @@ def nearby_projectors(projectors: Sequence[Floats], distance: float) -> list[Exa
     def candidates() -> Iterator[list[Exact] | None]:
         for error in (*CUT_DIGITS, distance):
             try:
-                yield _simple_projectors(projectors, error)
+                yield simple_projectors(projectors, error)
             except TooLarge:
                 continue
-        yield from (_rounded_projectors(projectors, distance / 2**k) for k in count(1))
+        yield from (rounded_projectors(projectors, distance / 2**k) for k in count(1))
 
     return next(
         exact
