@@ -9,9 +9,10 @@ import numpy as np
 
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
-from ..algebra.levels import Level
+from ..algebra.levels import Level, require_scenario
 from ..algebra.scenario import Word
 from ..algebra.tables import behavior_table
+from ..algebra.terms import to_terms
 from ..errors import SolverError
 from ..exact.scalar import FLOATS
 from ..files import FilePath, write_atomically
@@ -20,7 +21,8 @@ from ..sage_types import Floats, SageObject
 from ..sdp import sdpa_format
 from ..sdp.program import Status
 from ..sdp.solving import independent_rows
-from .relaxation import ACCURACY, Constraints, Relaxation
+from .constraints import Constraints
+from .relaxation import ACCURACY, ROUNDING, Relaxation
 
 if TYPE_CHECKING:
     import cvxpy
@@ -39,6 +41,7 @@ class NPARelaxation(SageObject):
       and `\langle p\rangle \geq 0`
     - ``solver`` -- (default: chosen by size) ``"SCHUR"``, which is ours, or any cvxpy solver
     - ``symmetry`` -- (default: ``True``) whether to use relabelling symmetries
+    - ``relations`` -- polynomials that are zero as operators, such as ``A0*A1 + A1*A0``
 
     The first call that needs the optimum solves the program. The constraints may leave no
     interior, as zero probabilities do, or a Bell value at its maximum. A constraint within about
@@ -65,18 +68,20 @@ class NPARelaxation(SageObject):
         inequalities: Constraints = (),
         solver: str | None = None,
         symmetry: bool = True,
+        relations: Constraints = (),
     ) -> None:
-        self._own = Relaxation(S, level, equalities, inequalities, solver, symmetry)
-        self._options = solver, symmetry
+        options = solver, symmetry
+        self._own = Relaxation(S, level, equalities, inequalities, *options, relations=relations)
+        self._options = options
 
     def __reduce__(self) -> Reduced:
         own = self._own
-        S, *constraints = (from_terms(own.algebra, own.domain, terms) for terms in own.terms)
-        zero, positive = (
-            constraints[: own.first_inequality - 1],
-            constraints[own.first_inequality - 1 :],
+        S, (zero, positive, relations) = (
+            from_terms(own.algebra, own.domain, own.terms[0]),
+            own.stated,
         )
-        return reduced("relaxation", S, own.moments.words, zero, positive, *self._options)
+        data = S, own.moments.words, zero, positive, *self._options, relations
+        return reduced("relaxation", *data)
 
     def _repr_(self) -> str:
         moments = self._own.moments
@@ -114,6 +119,33 @@ class NPARelaxation(SageObject):
         """Return the optimal moments, by monomial."""
         values = (self._own.reduction.basis @ self._own.solution.x).tolist()
         return dict(zip(map(self._own.algebra.monomial, self._own.moments.moments), values))
+
+    def moment(self, polynomial: BellPolynomial | str) -> complex:
+        r"""
+        Return the optimal expectation of a polynomial or text, as a float if it is real.
+
+        Each of its monomials must be in the moment matrix. Where the optimum is not unique,
+        this is the value at one optimum.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import NPARelaxation, inequalities
+            sage: S = inequalities.chsh()
+            sage: relaxation, P = NPARelaxation(S, 2), S.parent().projector
+            sage: round(relaxation.moment("P(00|00)"), 6)
+            0.426777
+            sage: round(relaxation.moment(P(0, 0, 0) * P(0, 1, 0) * P(0, 0, 0)), 4)
+            0.25
+        """
+        own = self._own
+        p = polynomial if isinstance(polynomial, BellPolynomial) else own.algebra.one()
+        if p is not polynomial:
+            p = own.algebra(polynomial) if isinstance(polynomial, str) else p * polynomial
+        require_scenario(own.algebra.scenario, p)
+        domain, (terms,), _ = to_terms([p], floats=True)
+        coefficients = own.moments.coefficients(own.algebra, domain, terms)
+        value = complex(coefficients @ (own.reduction.basis @ own.solution.x))
+        return value if abs(value.imag) > ROUNDING * abs(coefficients).sum() else value.real
 
     def moment_matrix(self) -> Floats:
         r"""Return the array of the optimal `\langle u^\dagger v\rangle`, over :meth:`words`."""
@@ -190,6 +222,7 @@ def npa_bound(
     inequalities: Constraints = (),
     solver: str | None = None,
     symmetry: bool = True,
+    relations: Constraints = (),
 ) -> float:
     r"""
     Return a numerical upper bound on the quantum value; see :class:`NPARelaxation`.
@@ -212,5 +245,10 @@ def npa_bound(
         sage: zeros = [P(0, 0, 0, 0), P(0, 1, 1, 0), P(1, 0, 0, 1)]
         sage: round(npa_bound(P(0, 0, 1, 1), 2, equalities=zeros), 6)
         0.09017
+
+    With commuting observables, there is no violation::
+
+        sage: round(npa_bound(S, 2, relations=[R("A0*A1 - A1*A0")]), 6)
+        2.0
     """
-    return NPARelaxation(S, level, equalities, inequalities, solver, symmetry).value()
+    return NPARelaxation(S, level, equalities, inequalities, solver, symmetry, relations).value()

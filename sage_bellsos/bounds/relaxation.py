@@ -2,37 +2,42 @@
 The semidefinite program of one level of the Navascués-Pironio-Acín hierarchy.
 
 It maximises ``<S>`` over positive moment matrices ``<u^dagger v>`` with ``<1> = 1`` (New J. Phys.
-10, 073013 (2008)). The dual solution is a Gram matrix of ``value - S``.
+10, 073013 (2008)). The dual solution is a Gram matrix of ``value - S``, less multiples of the
+constraints. A relation ``r`` adds ``<u r v> = 0`` for all words with which that is a sum of moments
+(Pironio, Navascués and Acín, SIAM J. Optim. 20, 2157 (2010)).
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
+from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial, hermitian_expression
-from ..algebra.levels import Level, level_words, require_scenario
+from ..algebra.levels import Level, level_words
 from ..algebra.relabelling import word_symmetries
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Terms, conjugate, to_terms
 from ..exact.domain import Domain
 from ..exact.number_domain import cyclotomic
-from ..exact.scalar import FLOATS, root_of_unity
+from ..exact.scalar import FLOATS
 from ..sage_types import Floats
-from ..sdp.facial_reduction import solve_on_face
+from ..sdp.facial_reduction import FaceSolution, solve_on_face
 from ..sdp.moments import MomentMatrix
 from ..sdp.program import Program, Solution
 from ..sdp.reduction import Reduction
 from ..sdp.solving import require, solve
+from ..size_limits import check_size
+from .constraints import Constraints, hermitian_parts, read_constraints, relation_multiples
 from .magnitude import require_range, unit_in_range
 
 ACCURACY = 1e-6  # a solution with a larger relative error is reported as inaccurate
 TOLERANCE = 1e-9  # at which the solver stops, leaving room for rounding to a proof
 ROUNDING = 1e-12  # the relative difference up to which coefficients in floats are equal
+CANCELLED = 1e-12  # what symmetry leaves of a row, relative to its coefficients, when it is zero
 TINY = 1e-300  # keeps a zero row from being divided by zero
-Constraints = BellPolynomial | Iterable[BellPolynomial]
 
 
 def moment_matrix(scenario: Scenario, level: Level) -> MomentMatrix:
@@ -49,18 +54,6 @@ def is_real_in_projectors(scenario: Scenario, domain: Domain, terms: Terms) -> b
     return all(abs(c - terms.get(word, 0)) <= slack for word, c in mirrored.items())
 
 
-def _constraints(given: Constraints, name: str, scenario: Scenario) -> list[BellPolynomial]:
-    polynomials = [given] if isinstance(given, BellPolynomial) else list(given)
-    for p in polynomials:
-        if not isinstance(p, BellPolynomial):
-            raise TypeError(
-                f"{name} must be polynomials p, standing for <p> = 0 or <p> >= 0, not {p!r}; "
-                "write A0 - 1/2, not A0 == 1/2"
-            )
-        require_scenario(scenario, p)
-    return polynomials
-
-
 class Relaxation:
     def __init__(
         self,
@@ -71,21 +64,20 @@ class Relaxation:
         solver: str | None = None,
         symmetry: bool = True,
         tolerance: float = TOLERANCE,
+        relations: Constraints = (),
     ) -> None:
         self.tolerance = tolerance
         self.algebra = hermitian_expression(S).parent()
         scenario, self._solver, self._symmetry = self.algebra.scenario, solver, symmetry
         self.moments = moment_matrix(scenario, level)
-        zero: list[BellPolynomial] = []
-        for p in _constraints(equalities, "equalities", scenario):
-            parts = [p + p.adjoint(), (p - p.adjoint()) * root_of_unity(1, 4)]
-            zero += [p] if p.is_hermitian() else parts
-        positive = _constraints(inequalities, "inequalities", scenario)
-        polynomials = [S, *zero, *(hermitian_expression(p, "an inequality") for p in positive)]
+        self.stated = zero, positive, operators = read_constraints(
+            scenario, equalities, inequalities, relations
+        )
         self.domain, self.terms, _ = to_terms(
-            polynomials, also=[cyclotomic(scenario.order)], floats=True
+            [S, *zero, *positive, *operators], also=[cyclotomic(scenario.order)], floats=True
         )
         self.first_inequality = 1 + len(zero)
+        self.first_relation = self.first_inequality + len(positive)
         varying = dict(self.terms[0])
         constant = varying.pop(scenario.identity, self.domain.zero)
         require_range(self.domain, constant, varying.values())
@@ -95,12 +87,23 @@ class Relaxation:
         self._coefficients = [
             self.moments.coefficients(self.algebra, self.domain, t) for t in self.terms
         ]
+        del self._coefficients[self.first_relation :]
+        relation_terms = self.terms[self.first_relation :]
+        self.multiples = [relation_multiples(self.moments, terms) for terms in relation_terms]
+        count = sum(map(len, self.multiples))
+        check_size("gram_entries", 10 * count * self.moments.count, "the size of the relations")
+        self._loosening = 0.0
         self.constant = self._coefficients[0][0].real
         self.scale = abs(self._coefficients[0][1:]).max(initial=0) or 1.0
 
     def reduce(self, symmetry: bool, real: bool = True) -> Reduction:
         scenario, words = self.algebra.scenario, self.moments.words
-        group = word_symmetries(scenario, self.domain, self.terms, words) if symmetry else []
+        domain, fixed = self.domain, self.terms
+        if not all(r.is_hermitian() for r in self.stated.relations):
+            polynomials = (from_terms(self.algebra, domain, terms) for terms in fixed)
+            parts = [part for p in polynomials for part in hermitian_parts(p)]
+            domain, fixed, _ = to_terms(parts, also=[cyclotomic(scenario.order)], floats=True)
+        group = word_symmetries(scenario, domain, fixed, words) if symmetry else []
         real = real and all(is_real_in_projectors(scenario, self.domain, t) for t in self.terms)
         return Reduction(self.moments, group, real)
 
@@ -108,10 +111,45 @@ class Relaxation:
     def reduction(self) -> Reduction:
         return self.reduce(self._symmetry)
 
+    def loosened(self, slack: float) -> Relaxation:
+        """
+        Return the relaxation in which the moment matrix may be negative by about ``slack``.
+
+        It has an interior, and its dual solution is one of this relaxation, of a limited size.
+        """
+        other = copy(self)
+        other.reduction, other._loosening = self.reduction, slack  # noqa: SLF001
+        for name in "program", "attempt":
+            vars(other).pop(name, None)
+        return other
+
+    def constraint_rows(self) -> Floats:
+        """Return the coefficients of the equalities, the inequalities, and all the multiples."""
+        rows = list(self._coefficients[1:])
+        for terms, multiples in zip(self.terms[self.first_relation :], self.multiples):
+            values = [self.domain.approx(c) for c in terms.values()]
+            for numbers in multiples.values():
+                rows.append(np.zeros(self.moments.count, dtype=complex))
+                rows[-1][list(numbers)] = values
+        table = np.array(rows).reshape(-1, self.moments.count)
+        # The identity matrix holds the moments of the trace, so adding it moves only constants.
+        table[:, 0] *= 1 - self._loosening
+        positive = table[self.first_inequality - 1 : self.first_relation - 1]
+        positive[:, 0] += self._loosening * abs(positive).max(axis=1, initial=0)
+        return table
+
     def rows(self, reduction: Reduction) -> tuple[Floats, Floats, Floats]:
-        rows = np.array([reduction.functional(c) for c in self._coefficients])
-        rows[1:] /= np.maximum(abs(rows[1:]).max(axis=1, keepdims=True), TINY)
-        return rows[0], rows[1 : self.first_inequality], rows[self.first_inequality :]
+        """Return the objective, the equalities and the inequalities, on the variables."""
+        table = self.constraint_rows()
+        values, sizes = (reduction.basis.T @ table.T).T, abs(table).max(axis=1, keepdims=True)
+        zero, positive, multiples = np.split(
+            values / np.maximum(sizes, TINY), [self.first_inequality - 1, self.first_relation - 1]
+        )
+        implied = np.vstack([multiples.real, multiples.imag])
+        implied = np.unique(implied[abs(implied).max(axis=1) > CANCELLED], axis=0)
+        rows = np.vstack([zero.real, implied]), positive.real
+        equal, greater = (r / np.maximum(abs(r).max(axis=1, keepdims=True), TINY) for r in rows)
+        return reduction.functional(self._coefficients[0]), equal, greater
 
     @cached_property
     def program(self) -> Program:
@@ -124,13 +162,18 @@ class Relaxation:
 
     @cached_property
     def attempt(self) -> Solution:
-        if len(self.terms) > 1:  # only constraints can take the interior away
+        if len(self.terms) > 1 and not self._loosening:  # constraints can take the interior away
             return solve_on_face(self.program, self._solver, self.tolerance)
         return solve(self.program, self._solver, self.tolerance, independent=True)
 
     @property
     def solution(self) -> Solution:
         return require(self.attempt, ACCURACY)
+
+    @property
+    def is_on_face(self) -> bool:
+        """Whether the constraints leave no interior, so that the duals alone prove nothing."""
+        return isinstance(self.attempt, FaceSolution)
 
     def value(self) -> float:
         return float(self.constant + self.scale * self.solution.value)

@@ -4,10 +4,16 @@ Proved upper bounds from numerical relaxations.
 Round a factor ``C`` of the numerical Gram matrix ``C^dagger C``: its rows are exact squares, and
 they miss ``bound - S`` by a small leftover. Words are unitary, so each term of that is the cross
 term of ``w (1 + u word)^dagger (1 + u word)``, at the price of ``w (1 + |u|^2)`` in the bound.
+With constraints, their multiples take up most of the leftover first; see ``multipliers.py``.
+
+Constraints that leave no interior may have no optimal proof, only ever larger ones that come
+nearer. Then the moment matrix is allowed to be slightly negative, which charges for the trace of
+the Gram matrix, and that slack is lowered for as long as the proved bound falls.
 """
 
 from __future__ import annotations
 
+import warnings
 from math import ceil, floor, log10
 
 import numpy as np
@@ -16,20 +22,24 @@ from sage.rings.rational_field import QQ
 from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.levels import Level
 from ..algebra.scenario import Scenario
-from ..algebra.terms import Square, Terms, expand_squares, to_terms
+from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
 from ..arguments import fraction_of_one
+from ..bounds.constraints import Constraints, read_constraints
 from ..bounds.relaxation import TOLERANCE, Relaxation
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, SolverError
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..gram.factoring import FLOAT_DIGITS, cross_squares, exact_on_grid
 from ..kernel.proof import Proof
+from ..progress import Progress
 from ..proofs.certificate import Certificate, certificate_of
 from ..sage_types import Element
+from .multipliers import exact_constraints, with_multipliers
 
 DEFAULT_TOLERANCE = 1e-6  # what the solvers reach with digits to spare
 LEAST_TOLERANCE = 1e-12  # no solver in floats does better
 HEADROOM = 1e4  # the solver must be so much more accurate, since all entries' errors add up
+SLACKS = 10.0 ** -np.arange(6, 16)  # the bound nears the value like their root, until floats fail
 
 
 def algebraic_terms(S: BellPolynomial) -> tuple[NumberDomain, Terms]:
@@ -63,16 +73,14 @@ def allowance_for(relaxation: Relaxation, tolerance: float = DEFAULT_TOLERANCE) 
 
 def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float) -> Proof:
     """Round a Cholesky factor, and absorb what is left at the price of a larger bound."""
-    scenario, words, (domain, terms) = (
-        S.parent().scenario,
-        relaxation.moments.words,
-        algebraic_terms(S),
-    )
+    scenario, words = S.parent().scenario, relaxation.moments.words
+    least_domain, terms = algebraic_terms(S)
+    domain, stated = exact_constraints(relaxation.stated, least_domain)
     exponent = round(log10(relaxation.scale))
     values, vectors = np.linalg.eigh(relaxation.gram_matrix() / 10.0**exponent)
     if domain.is_real and np.iscomplexobj(vectors):
-        wider = join(domain, cyclotomic(4))
-        domain, terms = wider, {word: wider.convert(c, domain) for word, c in terms.items()}
+        domain, stated = exact_constraints(relaxation.stated, join(domain, cyclotomic(4)))
+    terms = converted(terms, least_domain, domain)
     # Each Gram entry gets an equal share of the allowance. Dropped eigenvalues, the grid and the
     # rounding of the bound each stay a digit or two below their share.
     precision = allowance / 10.0**exponent / len(words) ** 2
@@ -83,6 +91,8 @@ def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float)
     rows = rows_of(exact_on_grid(domain, factor, denominator))
     squares: list[Square] = [(weight, {words[i]: c for i, c in row.items()}) for row in rows if row]
     leftover = combination([(-1, terms), (-1, expand_squares(scenario, domain, squares))])
+    constraints = with_multipliers(relaxation, domain, stated, leftover, precision * 10.0**exponent)
+    leftover = combination([(1, leftover), *((-1, c.multiple(scenario)) for c in constraints)])
     absorbing, constant = _absorbing_squares(scenario, domain, leftover)
     least = constant - leftover.get(scenario.identity, domain.zero)
     step = QQ(10) ** floor(log10(allowance / 10))
@@ -90,12 +100,38 @@ def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float)
     while domain.sign(bound - least) < 0:
         bound += step
     slack = [(bound - least, {scenario.identity: domain.one})] if bound != least else []
-    names = S.parent().variable_names()
-    return Proof(scenario, names, domain, terms, bound, squares + absorbing + slack).checked()
+    claim = scenario, S.parent().variable_names(), domain, terms, bound
+    return Proof(*claim, squares + absorbing + slack, constraints=constraints).checked()
+
+
+def _from_inside(S: BellPolynomial, relaxation: Relaxation, allowance: float, best: Proof) -> Proof:
+    """Improve on a proof with those of loosened relaxations."""
+    failures = 0
+    with Progress("nearing the edge") as progress:
+        for slack in SLACKS:
+            excess = float(best.scalar(best.bound)) - relaxation.value()
+            if excess <= allowance or failures > 1:
+                break
+            progress.update(f"{excess:.0e} above")
+            try:
+                proof = from_relaxation(S, relaxation.loosened(slack), allowance)
+            except SolverError:
+                proof = best
+            if proof.scalar(proof.bound) < best.scalar(best.bound):
+                best, failures = proof, 0
+            else:
+                failures += 1
+    return best
 
 
 def certify(
-    S: BellPolynomial, level: Level, tolerance: float = 1e-6, solver: str | None = None
+    S: BellPolynomial,
+    level: Level,
+    tolerance: float = 1e-6,
+    solver: str | None = None,
+    equalities: Constraints = (),
+    inequalities: Constraints = (),
+    relations: Constraints = (),
 ) -> Certificate:
     r"""
     Return a verified certificate for a rational bound just above the NPA value.
@@ -106,7 +142,10 @@ def certify(
     - ``level`` -- as in :meth:`BellAlgebra.words`
     - ``tolerance`` -- (default: `10^{-6}`) how far above, relative to the value, or to
       a hundredth of the largest coefficient if that is more
-    - ``solver`` -- as in :class:`NPARelaxation`
+    - ``solver``, ``equalities``, ``inequalities``, ``relations`` -- as in :class:`NPARelaxation`
+
+    With constraints, the certificate states them, and its bound holds where they do. If they
+    leave no interior, the tolerance may be out of reach: then a warning says by how much.
 
     EXAMPLES::
 
@@ -114,15 +153,36 @@ def certify(
         sage: proof = certify(inequalities.i3322(), 2)
         sage: proof.verify(), 0.2509397 < proof.bound() < 0.2509398
         (True, True)
+
+    A CHSH value of 5/2 limits the probability of guessing an outcome::
+
+        sage: S = inequalities.chsh()
+        sage: proof = certify(S.parent()("P_A(0|0)"), 2, equalities=[S - 5/2])
+        sage: proof.verify(), round(float(proof.bound()), 5)
+        (True, 0.83072)
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
-    algebraic_terms(S)
-    if not S.local_degree():
+    domain, scenario = algebraic_terms(S)[0], S.parent().scenario
+    stated = read_constraints(scenario, equalities, inequalities, relations)
+    if not exact_constraints(stated, domain)[1] and not S.local_degree():
         return certificate_of(Certificate(S, S.coefficient(1), []).proof.checked())
-    relaxation = Relaxation(S, level, solver=solver, tolerance=min(TOLERANCE, tolerance / HEADROOM))
+    accuracy = min(TOLERANCE, tolerance / HEADROOM)
+    relaxation = Relaxation(S, level, *stated[:2], solver, True, accuracy, stated.relations)
     allowance = allowance_for(relaxation, tolerance)
-    certificate = certificate_of(from_relaxation(S, relaxation, allowance))
+    proof = from_relaxation(S, relaxation, allowance)
+    if relaxation.is_on_face:
+        proof = _from_inside(S, relaxation, allowance, proof)
+    certificate = certificate_of(proof)
     excess = float(certificate.bound()) - relaxation.value()
+    if excess > allowance and relaxation.is_on_face:
+        warnings.warn(
+            f"the proved bound is {excess:.1e} above the relaxation's value, more than the "
+            "tolerance allows: the constraints leave no interior, so a nearer bound needs larger "
+            "multipliers than floating point finds. The certificate is valid; "
+            f"tolerance={2 * tolerance * excess / allowance:.0e} accepts it without this warning",
+            stacklevel=2,
+        )
+        return certificate
     if excess > allowance:
         raise CertificateNotFound(
             f"the proved bound is {excess:.1e} above the relaxation's value, more than the "

@@ -31,6 +31,10 @@ CERTAIN = 100  # times the error, by which a depth must pass DEEP for an early s
 SAFETY = 10  # times an error, below which a depth cannot be told from zero
 
 
+class FaceSolution(Solution):
+    """A solution whose duals prove the value only on a face."""
+
+
 @dataclass
 class _Face:
     """A program in variables ``z``, with ``x = basis @ z`` in the program that it came from."""
@@ -46,7 +50,8 @@ class _Face:
         inner = iter(solution.duals)
         duals = [v @ next(inner) @ v.conj().T if v.size else v @ v.conj().T for v in self.ranges]
         error = max(solution.error, self.error)
-        return replace(solution, x=self.basis @ solution.x, duals=duals, error=error)
+        lifted = replace(solution, x=self.basis @ solution.x, duals=duals, error=error)
+        return FaceSolution(**vars(lifted))
 
 
 def _deepest(program: Program) -> Solution:
@@ -116,4 +121,5 @@ def solve_on_face(
         if face.program.blocks and face.program.size() < program.size() and face.error < NULL:
             return face.lifted(solve_on_face(face.program, solver, tolerance, noise + face.error))
     # There is an interior; or the face is blurred, as it is without strict complementarity.
-    return solve(program, solver, tolerance, independent=True)
+    solution = solve(program, solver, tolerance, independent=True)
+    return FaceSolution(**vars(solution)) if deepest.value <= flat else solution
