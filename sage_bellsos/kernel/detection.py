@@ -1,0 +1,126 @@
+"""
+The exact detection efficiency that a Bell inequality needs.
+
+Each party's detector clicks with probability ``eta``. When it misses, the party answers as a
+fixed strategy does. With ``n`` parties, the value then exceeds the local bound by
+
+    f(eta) = sum over k of c[k] eta^k (1 - eta)^(n - k),
+
+where ``c[k]`` adds up the excesses when exactly ``k`` detectors click. The threshold is the
+infimum of the ``eta`` in [0, 1] with ``f(eta) > 0``, at the best fixed strategy. Eberhard
+(Phys. Rev. A 47, R747 (1993)) found that for two parties it can come near 2/3.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+from sage.rings.qqbar import AA
+from sage.rings.rational_field import QQ
+
+from ..algebra.scenario import Scenario
+from ..algebra.tables import contract
+from ..exact.linalg import boxed
+from ..exact.number_domain import NumberDomain
+from ..exact.root_values import Root
+from ..exact.roots import POLYNOMIALS, enclose, precisions, quiet_isolation
+from ..progress import Progress
+from ..sage_types import Algebraic, Element, Exact, Floats, Rational
+from ..size_limits import check_size
+from .polytope import answer_matrices, answer_vector
+from .strategies import Strategy, all_strategies, strategy_count
+
+
+class Threshold(NamedTuple):
+    efficiency: Root
+    missed: Strategy  # the outcomes that stand for no click
+
+
+def loss_maps(scenario: Scenario, missed: Strategy, efficiency: Element) -> list[Floats]:
+    """Return, for each party, the matrix that takes ideal coordinates to those with losses."""
+    maps, eta = [], efficiency if isinstance(efficiency, float) else boxed(efficiency)
+    for answers in map(answer_vector, scenario.outcomes, missed):
+        one = np.eye(len(answers), dtype=int)
+        maps.append(one * eta + np.outer(answers, one[0]) * (1 - eta))
+    return maps
+
+
+def with_losses(
+    scenario: Scenario, behavior: Exact, missed: Strategy, efficiency: Element
+) -> Exact:
+    """Return the behaviour that is seen. The efficiency is a float, exact, or a variable."""
+    return contract(behavior, [m.T for m in loss_maps(scenario, missed, efficiency)])
+
+
+def click_terms(scenario: Scenario, excess: Exact, behavior: Exact) -> Exact:
+    """Return ``c[k]`` (columns) for each strategy (rows), exactly or in floats."""
+    n = scenario.parties
+    check_size("table_entries", (n + 1) * strategy_count(scenario), "the table of missed clicks")
+    tensors = [excess * behavior * 0 for _ in range(n + 1)]
+    for clicks in product((False, True), repeat=n):
+        marginal = behavior[tuple(slice(None) if c else slice(1) for c in clicks)]
+        axes = tuple(p for p in range(n) if clicks[p])
+        place = tuple(slice(1) if c else slice(None) for c in clicks)
+        tensors[len(axes)][place] += (excess * marginal).sum(axis=axes, keepdims=True)
+    answers = answer_matrices(scenario)
+    return np.stack([contract(tensor, answers).ravel() for tensor in tensors], axis=1)
+
+
+def _is_never_positive(domain: NumberDomain, c: Sequence[Element], end: Rational) -> bool:
+    """A quick and sufficient test on [0, end]: no Bernstein coefficient there is positive."""
+    n = len(c) - 1
+    return all(
+        domain.sign(
+            sum(c[k] * comb(n - k, j - k) * end**k * (1 - end) ** (j - k) for k in range(j + 1))
+        )
+        <= 0
+        for j in range(n, -1, -1)
+    )
+
+
+def _between(low: Algebraic, high: Algebraic) -> Rational:
+    middles = (((low + high) / 2).n(bits).exact_rational() for bits in precisions())
+    return next(x for x in middles if low < x < high)
+
+
+def _first_rise(domain: NumberDomain, c: Sequence[Element]) -> Root | None:
+    """Return where ``f`` first becomes positive, or ``None`` if it never does."""
+    t, n = domain.field["x"].gen(), len(c) - 1
+    f = sum(x * t**k * (1 - t) ** (n - k) for k, x in enumerate(c))
+    if not f:
+        return None
+    # The roots of f are among those of its norm, and between these its sign is constant.
+    monic, x = f.monic(), POLYNOMIALS.gen()
+    if domain.degree > 1:
+        a, y = QQ["a", "y"].gens()
+        lifted: Element = sum(u.polynomial()(a) * y**k for k, u in enumerate(monic.list()))
+        monic = lifted.resultant(domain.polynomial(a), a)(0, x)
+    marks = [Root(AA(0), x), Root(AA(1), x - 1)]
+    with quiet_isolation():
+        for factor, _ in POLYNOMIALS(monic).factor():
+            marks += [Root(r, factor) for r in factor.roots(AA, multiplicities=False) if 0 < r < 1]
+    marks.sort(key=lambda mark: mark.number)
+    steps = zip(marks, marks[1:])
+    return next((a for a, b in steps if domain.sign(f(_between(a.number, b.number))) > 0), None)
+
+
+def threshold(
+    scenario: Scenario, excess: Exact, domain: NumberDomain, behavior: Exact
+) -> Threshold | None:
+    """``excess`` is the expression minus its local bound. Return ``None`` if it is not violated."""
+    rows: dict[tuple[Element, ...], Strategy] = {}
+    for row, strategy in zip(click_terms(scenario, excess, behavior), all_strategies(scenario)):
+        rows.setdefault(tuple(row), strategy)
+    best, end = None, QQ(1)
+    with Progress("efficiency") as progress:
+        for i, (c, strategy) in enumerate(rows.items()):
+            progress.update(f"{i} of {len(rows)} ways to answer a miss")
+            rise = None if _is_never_positive(domain, c, end) else _first_rise(domain, c)
+            if rise and (best is None or rise.is_below(best.efficiency)):
+                best = Threshold(rise, strategy)
+                end = min(QQ(1), enclose(rise.number)(64).real().upper().exact_rational())
+    return best

@@ -1,0 +1,144 @@
+"""
+The proof that a behaviour ``p`` violates one Bell inequality ``S <= L`` best, or none at all.
+
+Let ``q`` be uniformly random outcomes, and ``D`` the deterministic strategies. Weights ``w >= 0``
+with total ``t`` and
+
+    p = sum of w D + (1 - t) q
+
+show that ``v p + (1 - v) q`` is local up to ``v = 1/t``. If ``S(p) - S(q) = t (L - S(q))``, then
+``S`` is violated past that visibility, so no inequality does better: this is the duality of linear
+programs. For ``t <= 1`` the same identity is a local model of ``p``.
+
+For the detection efficiency, the proof is a local model at the threshold of ``S`` for each way to
+answer a missed click, with weights that are polynomials in the efficiency. Further losses are a
+local operation, so nothing is violated below it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sage.rings.rational_field import QQ
+from sage.structure.element import parent
+
+from ..algebra.scenario import Scenario
+from ..algebra.tables import table_terms
+from ..algebra.terms import Terms
+from ..exact.domain import Domain
+from ..exact.linalg import boxed
+from ..exact.number_domain import RATIONALS, NumberDomain
+from ..exact.root_values import RootValues
+from ..exact.scalar import Scalar
+from ..pickles import Reduced, reduced, restores
+from ..quantum.model import Model
+from ..sage_types import Element, Exact, Rational
+from .detection import Threshold, threshold, with_losses
+from .local import local_maximum
+from .polytope import (
+    Mixture,
+    behavior_of,
+    is_mixture_of,
+    noise,
+    noise_strategies,
+    pairing,
+    shape_of,
+)
+from .strategies import Strategy, all_strategies, strategy_count
+
+
+@restores("violation proof")
+@dataclass(frozen=True, eq=False)
+class ViolationProof:
+    """Tensors are in Collins-Gisin coordinates. A ``model`` claims to give the behaviour."""
+
+    scenario: Scenario
+    domain: NumberDomain
+    behavior: Exact
+    coefficients: Exact  # rational
+    bound: Rational
+    mixture: Mixture = ()  # the weights w, if the visibility is least
+    lossy_models: Sequence[Mixture] = ()  # one for each strategy, if the efficiency is least
+    model: Model | None = None
+
+    def __reduce__(self) -> Reduced:
+        claim = self.scenario, self.domain, self.behavior, self.coefficients, self.bound
+        return reduced("violation proof", *claim, self.mixture, self.lossy_models, self.model)
+
+    def terms(self) -> tuple[Domain, Terms]:
+        return table_terms(self.scenario, self.coefficients, "collins-gisin")
+
+    def value(self) -> Scalar:
+        return Scalar(self.domain, pairing(self.coefficients, self.behavior))
+
+    def strength(self) -> Scalar:
+        """Return ``(S(p) - S(q)) / (L - S(q))``, which is the inverse of the visibility."""
+        centre = pairing(self.coefficients, noise(self.scenario))
+        return (self.value() - centre) / (self.bound - centre)
+
+    def is_nonlocal(self) -> bool:
+        return bool(self.lossy_models) or self.value() > self.bound
+
+    def _threshold(self) -> Threshold | None:
+        excess = self.coefficients.copy()
+        excess.flat[0] -= self.bound
+        return threshold(self.scenario, excess, self.domain, self.behavior)
+
+    threshold = cached_property(_threshold)
+
+    def local_model(self) -> Mixture:
+        """Return the mixture with the noise written out, for a behaviour that is local."""
+        dice = noise_strategies(self.scenario)
+        share = (1 - self.strength().value) / len(dice)
+        weights: dict[Strategy, Element] = dict.fromkeys(dice, share)
+        for w, strategy in self.mixture:
+            weights[strategy] = weights.get(strategy, self.domain.zero) + w
+        return [(weights[s], s) for s in sorted(weights) if weights[s]]
+
+    def verify(self) -> bool:
+        return (
+            self._is_well_formed()
+            and local_maximum(self.scenario, *self.terms())[0] == Scalar(RATIONALS, self.bound)
+            and self.bound > pairing(self.coefficients, noise(self.scenario))
+            and (self.model is None or self._is_given_by(self.model))
+            and (self._is_least_efficiency() if self.lossy_models else self._is_least_visibility())
+        )
+
+    @cached_property
+    def is_verified(self) -> bool:
+        return self.verify()
+
+    def _is_well_formed(self) -> bool:
+        return (
+            isinstance(self.domain, NumberDomain)
+            and self.domain.is_real
+            and self.behavior.shape == self.coefficients.shape == shape_of(self.scenario)
+            and all(parent(x) is self.domain.field for x in self.behavior.flat)
+            and all(parent(x) is QQ for x in (self.bound, *self.coefficients.flat))
+            and self.behavior.flat[0] == 1
+        )
+
+    def _is_given_by(self, model: Model) -> bool:
+        is_exact = isinstance(model.domain, NumberDomain)
+        if not is_exact or model.scenario != self.scenario or not model.is_valid():
+            return False
+        domain, behavior = behavior_of(model)
+        pairs = zip(behavior.flat, self.behavior.flat)
+        return all(Scalar(domain, x) == Scalar(self.domain, y) for x, y in pairs)
+
+    def _is_least_visibility(self) -> bool:
+        rest = self.behavior - noise(self.scenario) * boxed(1 - self.strength().value)
+        return is_mixture_of(self.scenario, self.mixture, self.domain, rest)
+
+    def _is_least_efficiency(self) -> bool:
+        scenario, found = self.scenario, self._threshold()
+        if found is None or len(self.lossy_models) != strategy_count(scenario):
+            return False
+        reals = RootValues(self.domain, found.efficiency, scenario.parties)
+        seen = (
+            with_losses(scenario, self.behavior, s, reals.field.gen())
+            for s in all_strategies(scenario)
+        )
+        return all(is_mixture_of(scenario, m, reals, p) for m, p in zip(self.lossy_models, seen))
