@@ -1,0 +1,113 @@
+"""The Bell inequality that a state or a behaviour violates best, with an exact proof."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, cast
+
+from ..bounds.local_polytope import LocalPolytope, check_program_size
+from ..bounds.slices import Behavior
+from ..errors import CertificateNotFound
+from ..exact.number_domain import NumberDomain
+from ..kernel.polytope import behavior_of
+from ..proofs.violation_result import Violation
+from ..quantum.mixed import in_floats, mixed_pairs, mixture_model
+from ..quantum.model import Model
+from ..quantum.realization import Realization
+from .violation_input import Experiment, is_behavior, read_behavior, read_experiment
+from .violation_proofs import check_efficiency_size, least_efficiency, least_visibility
+from .violation_rounding import basis_of, exact_settings
+from .violation_search import SettingSearch
+
+
+def violation(
+    state: object,
+    measurements: object = None,
+    dimensions: int | Sequence[int] | None = None,
+    minimize: Literal["visibility", "efficiency"] = "visibility",
+) -> Violation:
+    r"""
+    Return the Bell inequality that a state or a behaviour violates best.
+
+    Unlike with :func:`tailor`, the state may be mixed, and need not maximise the inequality. At
+    given settings, and for a behaviour, the answer is exact and proved optimal. A search over
+    settings is numerical and finds only local optima; the answer is then exact and optimal at the
+    settings that it chose. The result is false if the behaviour is local.
+
+    INPUT:
+
+    - ``state`` -- a state as in :class:`Realization`, or a mixed density matrix; or a behaviour,
+      which is a realization or what :func:`~sage_bellsos.bounds.geometry.behavior` returns
+    - ``measurements`` -- as in :class:`Realization`. In all or for some parties, a number has so
+      many settings searched, and ``None`` two; their projectors have rank one
+    - ``dimensions`` -- (default: equal and prime, or an array's shape) the local dimensions
+    - ``minimize`` -- (default: ``"visibility"``) the visibility that is needed among uniformly
+      random outcomes, or the detection ``"efficiency"``
+
+    Floats stand for simple exact numbers. Otherwise the input moves by about `10^{-5}` at most, or
+    by what makes a density matrix positive, with a warning. For measured frequencies, the result
+    is no statistical test. Ctrl-C during a search keeps the best settings so far.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import violation
+        sage: best = violation("|000> + |111>", ["XY", "XY", "XY"])
+        sage: best.value(), best.local_bound(), best.visibility(), best.efficiency()
+        (4, 2, 1/2, 1/2*sqrt(21) - 3/2)
+
+    A Werner state, whose settings are searched::
+
+        sage: singlet = vector([0, 1, -1, 0])
+        sage: rho = 4/5 * singlet.outer_product(singlet)/2 + 1/5 * identity_matrix(4)/4
+        sage: violation(rho).value()
+        8/5*sqrt(2)
+        sage: bool(violation(rho, ["ZX", "ZX"]))
+        False
+    """
+    if not isinstance(minimize, str) or minimize not in ("visibility", "efficiency"):
+        raise ValueError(f'minimize must be "visibility" or "efficiency", not {minimize!r}')
+    experiment, model, is_searched = None, None, False
+    if not isinstance(state, Realization) and not is_behavior(state):
+        experiment = read_experiment(state, measurements, dimensions)
+        scenario = experiment.scenario
+    elif measurements is not None or dimensions is not None:
+        raise ValueError("a behaviour takes no measurements and no dimensions")
+    elif isinstance(state, Realization):
+        model, scenario = state.model, state.scenario
+        if not isinstance(model.domain, NumberDomain):
+            raise ValueError("the realization must be algebraic; give its symbols values first")
+    else:
+        scenario, domain, behavior = read_behavior(cast(Behavior, state))
+    check_program_size(scenario)
+    if minimize == "efficiency":
+        check_efficiency_size(scenario)
+    polytope = LocalPolytope(scenario)
+    if experiment is not None:
+        is_searched = len(experiment.projectors) < scenario.parties
+        model = _completed(experiment, polytope, minimize == "efficiency")
+    if model is not None:
+        domain, behavior = behavior_of(model)
+    proof = least_visibility(polytope, cast(NumberDomain, domain), behavior)
+    if minimize == "efficiency" and proof.is_nonlocal():
+        proof = least_efficiency(polytope, proof)
+    if not (proof := replace(proof, model=model)).is_verified:
+        raise CertificateNotFound(
+            "the solution of the linear program failed its exact verification"
+        )
+    return Violation(proof, is_searched)
+
+
+def _completed(experiment: Experiment, polytope: LocalPolytope, for_efficiency: bool) -> Model:
+    """Return the model of an experiment, after a search for any settings that it lacks."""
+    given, outcomes = experiment.projectors, experiment.scenario.outcomes
+    found = {}
+    if len(given) < len(outcomes):
+        rows = in_floats(experiment.dimensions, experiment.mixture)
+        bases = {p: list(map(basis_of, row)) for p, row in given.items()}
+        search = SettingSearch(polytope, mixed_pairs(rows, experiment.dimensions), bases)
+        found = exact_settings(search, search.run(for_efficiency), experiment.field())
+    projectors = [
+        given.get(p) or [found[p, x] for x in range(len(row))] for p, row in enumerate(outcomes)
+    ]
+    return mixture_model(experiment.mixture, projectors)
