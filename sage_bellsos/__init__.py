@@ -22,6 +22,7 @@ from .bounds.seesaw import seesaw
 from .catalog import families, inequalities
 from .design.tailor import tailor
 from .design.variational import VariationalProblem
+from .design.violation import violation
 from .errors import CertificateNotFound, SolverError, TooLarge
 from .formats.faacets import read_inequality
 from .formats.table_files import read_table
@@ -66,4 +67,5 @@ __all__ = [
     "states",
     "tailor",
     "tsirelson_bound",
+    "violation",
 ]
