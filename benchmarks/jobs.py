@@ -31,7 +31,6 @@ TARGETS = {
     "qutrits (1, 3/4, 1)": ([4, 0, 0, 0, 3, 0, 0, 0, 4], FOURIER),
     "cluster 4": (states.graph(graphs.PathGraph(4)), [ZX] * 3 + [DIAGONAL]),
     "Dicke(4, 2)": (states.dicke(4, 2), [ZX] * 3 + [DIAGONAL]),
-    "W5": (states.w(5), [ZX] * 4 + [DIAGONAL]),
     "complex qubits": ([1, 2 * I, 3, 4 + I], None),
     "3 qubits, no real form": ([1, 0, 0, 0, 1 + I, 1, 1, 2], None),
 }
@@ -84,7 +83,22 @@ def tailor(name):
             nullifier_space(r.model, Reduction(moment_matrix(r.scenario, "local 1"), [], True))
         )
     baseline = timed(least_visibility, LocalSet(cone.reduction), cone.blocks)[1]
-    return {"seconds": seconds, "baseline": baseline, "value": float(proof.visibility())}
+    size = sum(len(str(w)) + len(str(N)) for w, N in proof.squares())
+    value, note = float(proof.visibility()), f"{len(proof.squares())} squares of size {size}"
+    return {"seconds": seconds, "baseline": baseline, "value": value, "note": note}
+
+
+def parties(kind, n, level="pairs"):
+    """Only the ring's settings are searched."""
+    state, last = {
+        "W": lambda: (states.w(n), DIAGONAL),
+        "Dicke": lambda: (states.dicke(n, n // 2), DIAGONAL),
+        "GHZ": lambda: (states.ghz(n, pi / 8), NARROW),
+        "ring": lambda: (states.graph(graphs.CycleGraph(n)), None),
+    }[kind]()
+    proof, seconds = timed(bell.tailor, state, last and [ZX] * (n - 1) + [last], level)
+    note = f"{len(proof.squares())} squares"
+    return {"seconds": seconds, "value": float(proof.visibility()), "note": note}
 
 
 def search(name):

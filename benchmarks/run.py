@@ -40,7 +40,7 @@ def report(label, result, other=None):
     if baseline:
         line += f"   baseline {baseline:8.3f} s   ratio {result['seconds'] / baseline:#.3g}"
     values = (f"{r['value']:.9g}" for r in (result, other) if r and "value" in r)
-    print(line, *values, flush=True)
+    print(line, *values, result.get("note", ""), flush=True)
 
 
 def npa():
@@ -75,6 +75,13 @@ def tailor():
     for name, (_, settings) in jobs.TARGETS.items():
         if settings:
             report(f"tailor {name}", ours("tailor", name))
+
+
+def parties():
+    """At the level "pairs", against W5 at "local 1"."""
+    baseline = ours("parties", "W", 5, "local 1")
+    for case in [("W", 5), ("W", 8), ("W", 10), ("Dicke", 8), ("GHZ", 10), ("ring", 8)]:
+        report(f"tailor {case}", ours("parties", *case), baseline)
 
 
 def search():
@@ -116,7 +123,9 @@ def start():
     print(f"import: {own:.3f} s after Sage's {sage:.3f} s, ratio {own / sage:.3f}")
 
 
-GROUPS = {group.__name__: group for group in (npa, local, tailor, search, exact, ghz, start)}
+GROUPS = {
+    group.__name__: group for group in (npa, local, tailor, parties, search, exact, ghz, start)
+}
 
 if __name__ == "__main__":
     print("A ratio is our time over the baseline's; values follow it.")
