@@ -480,7 +480,9 @@ class Algebra:
     def is_hermitian(self, polynomial: Sparse) -> bool:
         return {self.adjoint(w): c.conjugate() for w, c in polynomial.items()} == polynomial
 
-    def check_squares(self, squares: Node, difference: Sparse) -> list[Sparse]:
+    def check_squares(
+        self, squares: Node, difference: Sparse, what: str = "the bound minus the expression"
+    ) -> list[Sparse]:
         """Check that the weighted squares add up to ``difference``; return their polynomials."""
         pairs = [square.entries("weight polynomial") for square in squares.items()]
         self.field.spend(sum(len(p.items()) ** 2 for _, p in pairs))
@@ -505,9 +507,7 @@ class Algebra:
             for (u, bottom), row in gram.items()
             for v, top in row.items()
         )
-        squares.need(
-            total == difference, "the squares do not add up to the bound minus the expression"
-        )
+        squares.need(total == difference, f"the squares do not add up to {what}")
         return polynomials
 
     def show(self, polynomial: Sparse) -> str:
@@ -676,6 +676,64 @@ def check_self_test(
     )
 
 
+# Robustness
+
+
+def check_channel(channel: Node, r: Realization, party: int) -> dict[tuple[int, int], Sparse]:
+    """Check Kraus operators sqrt(w) sum of e_i (x) E_i; return each sum of w E_j^dagger E_i."""
+    algebra, metric = r.algebra, r.metrics[party]
+    products: dict[tuple[int, int], list[tuple[Word, Number]]] = defaultdict(list)
+    for kraus in channel.items():
+        given, outputs = kraus.entries("weight outputs")
+        weight = algebra.field.positive(given, "the weight")
+        row = map(algebra.polynomial, outputs.items(len(metric)))
+        terms = [(i, w, c) for i, polynomial in enumerate(row) for w, c in polynomial.items()]
+        outputs.need(
+            all(letter[0] == party for _, w, _ in terms for letter in w),
+            "the channel uses another party's measurements",
+        )
+        algebra.field.spend(1000 * len(terms) ** 2)
+        for j, u, a in terms:
+            left, factor = algebra.adjoint(u), weight * a.conjugate()
+            for i, v, b in terms:
+                products[j, i].append((algebra.multiply(left, v), factor * b))
+    trace = collect((w, m * c) for i, m in enumerate(metric) for w, c in products[i, i])
+    channel.need(trace == {(): algebra.field.one}, "the channel does not preserve the trace")
+    return {place: collect(terms) for place, terms in products.items()}
+
+
+def check_robustness(description: Node, r: Realization, difference: Sparse) -> str:
+    """Check that K - 1 + offset + slope (Q - S) is a sum of squares, where <K> is the fidelity."""
+    rate, loss, channels, squares = description.entries("slope offset channels squares")
+    field = r.algebra.field
+    slope, offset = field.positive(rate, "the slope"), field.read(loss)
+    lowered = {i: prod(map(list.__getitem__, r.metrics, i), start=x) for i, x in r.state.items()}
+    scale = r.overlap(()).inverse()
+    field.spend(1000 * len(lowered) ** 2)
+    fidelity: Sparse = {
+        (j, i, ()): scale * x * y.conjugate()
+        for j, x in lowered.items()
+        for i, y in lowered.items()
+    }
+    for party, channel in enumerate(channels.items(len(r.dimensions))):
+        table = check_channel(channel, r, party)
+        field.spend(1000 * len(fidelity) * max(map(len, table.values())))
+        fidelity = collect(
+            ((j[1:], i[1:], u + v), a * b)  # u has only letters of earlier parties
+            for (j, i, u), a in fidelity.items()
+            for v, b in table.get((j[0], i[0]), {}).items()
+        )
+    total = [((), offset + -field.one), *((w, c) for (_, _, w), c in fidelity.items())]
+    total += [(w, slope * c) for w, c in difference.items()]
+    r.algebra.check_squares(squares, collect(total), "the fidelity minus its lower bound")
+    return (
+        "Robustness: from every state, the file's local channels extract a state rho whose\n"
+        "fidelity <psi|rho|psi> with that realization's normalised state psi is at least\n"
+        f"      1 - ({offset}) - ({slope})*(the bound - the expectation).\n"
+        f"The slope is {slope.about()}."
+    )
+
+
 # Local models and constraints
 
 
@@ -786,11 +844,10 @@ def check(document: object, scale: int = 1) -> str:
     version = Node(document.get("version"), top, "version")
     version.need(version.whole(10**9, 1) <= 2, "the format version is newer than this checker")
     keys = "format version scenario field words expression bound squares realization self_test"
-    optional = "local_bound constraints"
+    optional = "local_bound constraints robustness"
     top.entries(keys, optional if version.value == 2 else "")
-    _, _, scenario, numbers, words, terms, value, squares, attained, self_test, local, assumed = (
-        top.entries(keys, optional)
-    )
+    *required, local, assumed, robustness = top.entries(keys, optional)
+    _, _, scenario, numbers, words, terms, value, squares, attained, self_test = required
     field = Field(numbers, scale)
     algebra = Algebra(scenario, words, field)
     expression, bound = algebra.polynomial(terms), field.read(value)
@@ -831,6 +888,10 @@ def check(document: object, scale: int = 1) -> str:
         self_test.need(attained.value is not None, "a self-test needs a realization")
         with self_test.blamed():
             lines.append(check_self_test(self_test, realization, polynomials, difference))
+    if robustness.value is not None:
+        robustness.need(attained.value is not None, "robustness needs a realization")
+        with robustness.blamed():
+            lines.append(check_robustness(robustness, realization, difference))
     if local.value is not None:
         with local.blamed():
             lines.append(check_local_bound(local, algebra, expression, bound, scale))

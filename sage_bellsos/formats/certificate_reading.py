@@ -20,6 +20,7 @@ from ..exact.number_domain import NumberDomain, cyclotomic, exact_domain, join
 from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..files import FilePath, read_file
 from ..kernel.constraints import KINDS, Constraint
+from ..kernel.fidelity import FidelityBound, Kraus
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model, least_model
@@ -29,7 +30,7 @@ from .certificate_writing import FORMAT, VERSION
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
-OPTIONAL_KEYS = ("local_bound", "constraints")  # since version 2
+OPTIONAL_KEYS = ("local_bound", "constraints", "robustness")  # since version 2
 LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
 LONGEST_INTEGER = 20  # JSON integers only count and index
 
@@ -287,8 +288,28 @@ class _Reader:
         )
         return Witness(proof, read, words, conjugation)
 
+    def kraus(self, value: object, size: int) -> Kraus:
+        weight, outputs = _fields(value, "a Kraus operator", "weight", "outputs")
+        row = [self.polynomial(e) for e in _list(outputs, "a Kraus operator's outputs", size)]
+        self.spend(100 * sum(map(len, row)) ** 2)
+        return self.number(weight), row
 
-def _read(data: bytes) -> tuple[Proof, Witness | None]:
+    def robustness(self, value: object, proof: Proof) -> FidelityBound:
+        slope, offset, given, squares = _fields(
+            value, "robustness", "slope", "offset", "channels", "squares"
+        )
+        if proof.model is None:
+            raise ValueError("robustness needs a realization")
+        sizes = proof.model.dimensions
+        channels = [
+            [self.kraus(kraus, size) for kraus in _list(channel, "a channel")]
+            for channel, size in zip(_list(given, "channels", len(sizes)), sizes)
+        ]
+        numbers = self.number(slope), self.number(offset)
+        return FidelityBound(proof, *numbers, channels, self.squares(squares))
+
+
+def _read(data: bytes) -> tuple[Proof, Witness | None, FidelityBound | None]:
     try:
         document = json.loads(data, object_pairs_hook=_distinct, parse_int=_json_integer)
     except RecursionError:
@@ -331,10 +352,14 @@ def _read(data: bytes) -> tuple[Proof, Witness | None]:
         raise ValueError("its self-test does not verify")
     if optional.get("local_bound") is not None:
         reader.check_local_bound(optional["local_bound"], proof)
-    return proof, witness
+    robustness = optional.get("robustness")
+    fidelity = None if robustness is None else reader.robustness(robustness, proof)
+    if fidelity is not None and not fidelity.is_verified:
+        raise ValueError("its robustness does not verify")
+    return proof, witness, fidelity
 
 
-def read_certificate(path: FilePath) -> tuple[Proof, Witness | None]:
+def read_certificate(path: FilePath) -> tuple[Proof, Witness | None, FidelityBound | None]:
     data = read_file(path)
     try:
         return _read(data)

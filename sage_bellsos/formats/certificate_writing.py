@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from itertools import combinations
 
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Word
-from ..algebra.terms import Terms
+from ..algebra.terms import Square, Terms
 from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.roots import enclose, precisions, roots
 from ..exact.scalar import common_domain
 from ..kernel.constraints import Constraint
+from ..kernel.fidelity import FidelityBound, field_of
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model
@@ -59,9 +61,14 @@ def isolating_disc(domain: NumberDomain) -> tuple[Rational, Rational, Rational]:
 
 
 class _Writer:
-    def __init__(self, proof: Proof, witness: Witness | None) -> None:
-        self.proof, self.witness = proof, witness
+    def __init__(
+        self, proof: Proof, witness: Witness | None, fidelity: FidelityBound | None
+    ) -> None:
+        self.proof, self.witness, self.fidelity = proof, witness, fidelity
         self.domain = one_field(proof, witness, "before it is saved")
+        if fidelity is not None:  # it may come from other squares for the same claim
+            both = self.domain.join(field_of(fidelity.proof))
+            self.domain = both if both.degree > self.domain.degree else self.domain
         self.words: dict[Word, int] = {}
 
     def number(self, x: Element, source: Domain) -> object:
@@ -76,11 +83,10 @@ class _Writer:
     def polynomial(self, terms: Terms, source: Domain) -> list[object]:
         return [[self.word(word), self.number(c, source)] for word, c in terms.items()]
 
-    def squares(self, proof: Proof) -> list[object]:
-        source = proof.domain
+    def squares(self, squares: Sequence[Square], source: Domain) -> list[object]:
         return [
             {"weight": self.number(w, source), "polynomial": self.polynomial(p, source)}
-            for w, p in proof.squares
+            for w, p in squares
         ]
 
     def field(self) -> dict[str, object]:
@@ -107,7 +113,7 @@ class _Writer:
         proof = witness.proof
         return {
             "up_to_conjugation": bool(witness.conjugation),
-            "squares": None if proof is self.proof else self.squares(proof),
+            "squares": None if proof is self.proof else self.squares(proof.squares, proof.domain),
             "steps": [
                 [[self.number(c, proof.domain), self.word(w), int(i)] for (w, i), c in step.items()]
                 for step in witness.steps
@@ -135,18 +141,39 @@ class _Writer:
             ],
         }
 
+    def robustness(self, bound: FidelityBound) -> dict[str, object]:
+        source = bound.target.domain
+        channels = [
+            [
+                {
+                    "weight": self.number(w, source),
+                    "outputs": [self.polynomial(e, source) for e in row],
+                }
+                for w, row in channel
+            ]
+            for channel in bound.channels
+        ]
+        return {
+            "slope": self.number(bound.slope, source),
+            "offset": self.number(bound.offset, source),
+            "channels": channels,
+            "squares": self.squares(bound.squares, source),
+        }
+
     def document(self) -> dict[str, object]:
         proof, scenario = self.proof, self.proof.scenario
         body = {
             "expression": self.polynomial(proof.expression, proof.domain),
             "bound": self.number(proof.bound, proof.domain),
             "local_bound": self.local_bound(),
-            "squares": self.squares(proof),
+            "squares": self.squares(proof.squares, proof.domain),
             "realization": proof.model and self.realization(proof.model),
             "self_test": self.witness and self.self_test(self.witness),
         }
         if proof.constraints:
             body["constraints"] = list(map(self.constraint, proof.constraints))
+        if self.fidelity is not None:
+            body["robustness"] = self.robustness(self.fidelity)
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -159,12 +186,16 @@ class _Writer:
         }
 
 
-def to_text(proof: Proof, witness: Witness | None) -> str:
-    writer = _Writer(proof, witness)
+def to_text(proof: Proof, witness: Witness | None, fidelity: FidelityBound | None = None) -> str:
+    writer = _Writer(proof, witness, fidelity)
     if not proof.is_verified:
         raise ValueError(
             "the certificate does not verify, so it could not be loaded again; nothing was written"
         )
+    if fidelity is not None and not (
+        fidelity.proof.claim() == proof.claim() and fidelity.is_verified
+    ):
+        raise ValueError("the robustness does not verify for this certificate; nothing was written")
     document = writer.document()
     lines = (
         f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
