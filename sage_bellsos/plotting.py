@@ -1,4 +1,4 @@
-"""Sage graphics for slices, for bounds along a parameter, and for maps of the decomposability."""
+"""Sage graphics for slices, bounds along a parameter, robustness and the decomposability."""
 
 from __future__ import annotations
 
@@ -18,14 +18,16 @@ from .bounds.geometry import decomposability, slice_outline
 from .bounds.local import local_bound
 from .bounds.npa import npa_bound
 from .bounds.slices import Behavior, moments_of, scenario_of
+from .formats.robustness_summary import unentangled_fidelity, useful_deficit
 from .parallel import run_all, scan
+from .proofs.robustness_result import Robustness
 from .sage_types import Floats, Graphics, Number
 from .symbolic.rationalize import rationalize
 
 if TYPE_CHECKING:
     from .proofs.certificate import Certificate
 
-__all__ = ["bounds_plot", "decomposability_map", "slice_plot"]
+__all__ = ["bounds_plot", "decomposability_map", "robustness_plot", "slice_plot"]
 
 FILLS = {"no-signalling": "#e4e4e4", "quantum": "#a8dcb4", "local": "#f6e3a1"}
 LINES = ("#d55e00", "#0072b2", "#cc79a7", "#009e73")
@@ -35,6 +37,7 @@ IN_PLANE = 1e-6  # a behaviour from a solver is this near to the plane that it i
 RESOLUTION = 1e-3  # of an outline, relative to the window: about a pixel
 MARGIN = 0.06  # around the sets, relative to their extent
 ROUNDING = 1e-12  # of float coefficients, for the exact local bound; far below a pixel
+BEYOND = 1.25  # a robustness plot spans this many times the range of useful values
 LEAST_LOG = -5  # a smaller decomposability is the solver's noise
 
 
@@ -194,6 +197,46 @@ def bounds_plot(
     graphics = line(quantum, color=LINES[1], thickness=2, legend_label=f"NPA bound (level {level})")
     graphics += line(local, color=LINES[0], thickness=2, linestyle="--", legend_label="local bound")
     return _finish(graphics, (parameter, "bound"))
+
+
+def robustness_plot(result: Robustness) -> Graphics:
+    r"""
+    Draw the fidelity that a :func:`~sage_bellsos.robustness` certifies, against the Bell value.
+
+    The bound is useful above the dashed line, which no unentangled state exceeds. The local
+    bound is marked if it is in view.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import inequalities, plotting, robustness, tsirelson_bound
+        sage: plotting.robustness_plot(robustness(tsirelson_bound(inequalities.chsh()), 2))
+        Graphics object consisting of 3 graphics primitives
+    """
+    from sage.plot.all import line, polygon
+
+    if not isinstance(result, Robustness):
+        raise TypeError(f"pass the result of robustness(), not {type(result).__name__}")
+    bound, slope = result.fidelity_bound, float(result.slope())
+    right, top = float(bound.proof.scalar(bound.proof.bound)), 1 - float(bound.scalar(bound.offset))
+    trivial, deficit = unentangled_fidelity(bound.target), useful_deficit(bound)
+    width = min(BEYOND * deficit, top / slope) if deficit > 0 else top / slope
+    if not width > 0:
+        raise ValueError("this bound certifies no fidelity at any value")
+    left, bottom = right - width, top - slope * width
+    ends = [(left, bottom), (right, top)]
+    graphics = line(ends, color=LINES[1], thickness=2, legend_label="certified fidelity", zorder=3)
+    level = [(left, trivial), (right, trivial)]
+    graphics += line(level, color="gray", linestyle="--", legend_label="unentangled ceiling")
+    if deficit > 0:
+        corners = [(right - deficit, trivial), (right, top), (right, trivial)]
+        graphics += polygon(corners, color=FILLS["quantum"], aspect_ratio="automatic")
+    local = bound.proof.quick_local_bound()
+    if local is not None and float(local) > left:
+        mark = [(float(local), bottom), (float(local), 1)]
+        graphics += line(
+            mark, color=LINES[0], linestyle=":", thickness=2, legend_label="local bound"
+        )
+    return _finish(graphics, ("Bell value", "fidelity"), aspect_ratio="automatic")
 
 
 def _decomposability(

@@ -1,0 +1,112 @@
+"""A bound on the fidelity as a theorem with its proof, in LaTeX."""
+
+from __future__ import annotations
+
+import re
+
+from ..algebra.scenario import party_name
+from ..kernel.fidelity import FidelityBound
+from ..sage_types import Element
+from .latex_export import BESIDE, PREAMBLE
+from .latex_numbers import ExactWriter, displayed
+from .robustness_summary import decimal
+
+LETTERS = {**{x: x for x in "SQEKTNijkpvw"}, "L": r"\Lambda", "r": r"\rho", "s": r"\psi"}
+# In these texts, @X stands for a letter of our own, which gets a hat if a generator has its name.
+CLAIM = r"""There are channels $@L_@p$, each made from the operators of party $@p$ alone, such
+that for every state $@r$, pure or mixed and of any dimension,
+\[ \frac{\langle@s|\,(\bigotimes_@p @L_@p)(@r)\,|@s\rangle}{\langle@s|@s\rangle}
+\geq 1 - %s - %s\,\bigl(@Q - \operatorname{tr}@r @S\bigr). \]
+\end{theorem}
+"""
+ARGUMENT = r"""\begin{proof}
+Each party has weights $@w_@k > 0$ and polynomials $@E_{@k,@i}$ in its own operators. Let $@L_@p$
+have the Kraus operators $\sqrt{@w_@k} \sum_@i |@i\rangle \otimes @E_{@k,@i}$, followed by the trace
+over the original system. Put $@T^@p_{@j,@i} = \sum_@k @w_@k @E_{@k,@j}^\dagger @E_{@k,@i}$.
+Expanding with the relations above gives $\sum_@i \langle @i|@i\rangle\, @T^@p_{@i,@i} = 1$, so
+$@L_@p$ preserves the trace. The left side of the claim is $\operatorname{tr}@r @K$, where
+\[ @K = \frac{1}{\langle@s|@s\rangle} \sum_{@i,@j} \langle @j|@s\rangle \langle@s|@i\rangle
+\prod_@p @T^@p_{@j_@p,@i_@p} \]
+and $@i$ and $@j$ run over the product basis. Expanding again gives
+\[ @K - 1 + %s + %s\,(@Q - @S) = \sum_@k @v_@k @N_@k^\dagger @N_@k, \]
+with weights $@v_@k > 0$ and polynomials $@N_@k$. The right side is positive semidefinite, so its
+expectation is not negative.
+"""
+
+
+class _Typesetter:
+    def __init__(self, bound: FidelityBound) -> None:
+        self.bound, self.writer = bound, ExactWriter(bound.proof, None)
+
+    def number(self, x: Element) -> str:
+        return self.writer.number(self.bound.scalar(x))
+
+    def setting(self) -> str:
+        proof, r, writer = self.bound.proof, self.bound.target, self.writer
+        orders = "; ".join(
+            ", ".join(
+                f"${writer.word(r.scenario.generator(p, x))}^{{{d}}} = 1$"
+                for x, d in enumerate(row)
+            )
+            for p, row in enumerate(r.scenario.outcomes)
+        )
+        kets = (
+            (self.number(x), f"|{','.join(map(str, index))}\\rangle")
+            for index, x in r.state.items()
+        )
+        definitions = displayed(
+            f"@S = {writer.polynomial(proof.domain, proof.expression)},",
+            f"@Q = {writer.number(proof.scalar(proof.bound))},",
+            rf"|@s\rangle = {writer.sum(kets)},",
+        )
+        lengths = "; ".join(", ".join(f"${self.number(x)}$" for x in m) for m in r.metrics)
+        is_plain = all(x == 1 for metric in r.metrics for x in metric)
+        bases = (
+            "orthonormal bases" if is_plain else f"orthogonal bases of squared lengths {lengths}"
+        )
+        return (
+            f"\\begin{{theorem}}\\sloppy\nConsider unitary operators with {orders}, where each "
+            "semicolon starts a new party, and those of different parties commute. Let\n"
+            f"{definitions}in {bases}.\n"
+        )
+
+    def data(self) -> str:
+        writer, domain, parts = self.writer, self.bound.target.domain, []
+        writer.seeks_radicals = False
+        for p, channel in enumerate(self.bound.channels):
+            parts.append(f"The channel of party {party_name(p)}, without the $@E_{{@k,@i}} = 0$:\n")
+            for k, (w, row) in enumerate(channel):
+                outputs = (
+                    f"@E_{{{k},{i}}} = {writer.polynomial(domain, e)}"
+                    for i, e in enumerate(row)
+                    if e
+                )
+                parts.append(displayed(BESIDE.join([f"@w_{{{k}}} = {self.number(w)}", *outputs])))
+        parts.append("The squares:\n")
+        parts += (
+            displayed(
+                f"@v_{{{k}}} = {self.number(w)}{BESIDE}@N_{{{k}}} = {writer.polynomial(domain, p)}"
+            )
+            for k, (w, p) in enumerate(self.bound.squares)
+        )
+        return "{\\scriptsize\n" + "".join(parts) + "}\n"
+
+    def body(self, full: bool) -> str:
+        bound = self.bound
+        figures = tuple(
+            decimal(bound.scalar(x)) or f"({self.number(x)})" for x in (bound.offset, bound.slope)
+        )
+        data = "below" if full else "in the certificate file, under the key \\texttt{robustness}"
+        text = (
+            f"{self.setting()}{CLAIM % figures}{ARGUMENT % figures}"
+            f"The {sum(map(len, bound.channels))} Kraus operators and the {len(bound.squares)} "
+            f"squares are listed, in exact numbers, {data}.\n\\end{{proof}}\n"
+        )
+        text += self.data() if full else ""
+        own = {key: "{" + self.writer.letter(form) + "}" for key, form in LETTERS.items()}
+        return self.writer.preface() + re.sub("@(.)", lambda match: own[match[1]], text)
+
+
+def document(bound: FidelityBound, standalone: bool, full: bool) -> str:
+    body = _Typesetter(bound).body(full)
+    return PREAMBLE + body + "\\end{document}\n" if standalone else body

@@ -1,0 +1,220 @@
+"""
+Robust self-tests: the search for channels that give ``F >= 1 - offset - s (Q - value)``.
+
+Each party starts from a channel of the least degree that acts as the identity on the target. The
+parties then take turns to lower ``s``, by the programs of ``channels.py``, and each degree starts
+from the one below. That finds a local optimum, which is rounded and verified exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from math import ceil, floor, inf, log10
+from typing import NamedTuple
+
+import numpy as np
+from sage.rings.rational_field import QQ
+
+from ..arguments import integer
+from ..errors import CertificateNotFound, TooLarge
+from ..formats.robustness_summary import least_slope
+from ..kernel.fidelity import FidelityBound, target_of
+from ..kernel.proof import Proof
+from ..progress import Progress
+from ..proofs.certificate import Certificate
+from ..proofs.robustness_result import Robustness
+from ..sage_types import Floats
+from ..size_limits import check_size, limits
+from .channel_rounding import exact_bound, exact_channel
+from .channels import Channels, Programs
+from .covariance import conjugate_frames, symmetry_of
+from .decision import self_test
+
+LARGEST_OFFSET = QQ((1, 10**5))
+SEARCH_OFFSET = 4e-6  # leaves the rest for the solver's errors; more hardly lowers a slope
+FAITHFUL = 1e-7  # a smaller loss on the target is the solver's error, and fits into the offset
+HIGHEST_START = 16  # the degree up to which a channel that is faithful on the target is sought
+STALLED = 2e-3  # a round that lowers the slope by a smaller part ends a degree
+QUICK_WORK = 10**9  # operations in an iteration, at which a solve takes some three seconds
+QUICK_WORDS = 400  # with more, the exact verification alone takes a good part of a minute
+DEFAULT_WORK = 15 * QUICK_WORK  # summed over the solves of one degree: under a minute
+PATIENT_WORK = 200 * QUICK_WORK  # the same when a degree is asked for: some ten minutes
+ROUNDS = 8
+SLOPE_DIGITS = 4
+# Tried in turn until the offset is small enough: a factor on the slope, and the share of the first
+# channels that is mixed in. Those lose nothing on the target, but need a steeper slope.
+RETREATS = ((1, 0), (1.05, 0), (2, 0.5), (10, 1))
+
+
+class _Found(NamedTuple):
+    slope: float
+    programs: Programs
+    channels: list[Floats]
+
+
+class _Search:
+    def __init__(self, proof: Proof, conjugation: bool, progress: Progress) -> None:
+        self.proof, self.progress, self.target = proof, progress, target_of(proof)
+        self.symmetry = symmetry_of(proof, self.target)
+        self.enough = least_slope(proof, self.target) * (1 + STALLED)
+        self.first: Sequence[Floats] = ()
+        self.models = [self.target]
+        self.frames = [[np.eye(d) for d in self.target.dimensions]]
+        if conjugation:
+            frames, self.symmetry = conjugate_frames(self.target, self.symmetry)
+            self.models.append(self.target.conjugate())
+            self.frames.append(frames)
+
+    def start(self, party: int, highest: int) -> tuple[int, Floats]:
+        """Return the least degree at which a channel is faithful on the target, and the channel."""
+        least = max((len(word[party]) + 1) // 2 for word in self.proof.expression)
+        loss = 1.0
+        for degree in range(max(least, 1), highest + 1):
+            self.progress.update(f"a first channel for party {party}, of degree {degree}")
+            space = Channels(self.target, party, degree, self.symmetry)
+            loss, channel = space.most_faithful(self.models, [row[party] for row in self.frames])
+            if loss < FAITHFUL:
+                return degree, channel
+        raise CertificateNotFound(
+            f"no channel of degree at most {highest} extracts party {party}'s share of the target "
+            f"(the loss of fidelity is about {loss:.1e}), as happens if its measurements nearly "
+            "commute; try a larger degree=, or settings that are further apart"
+        )
+
+    def programs(self, degrees: Sequence[int]) -> Programs:
+        self.progress.update(f"setting up degrees {list(degrees)}")
+        programs = Programs(self.proof, self.target, degrees, self.symmetry)
+        check_size("proof_work", programs.work // 10, "the work in one step of the solver")
+        return programs
+
+    def quick_programs(self, degrees: Sequence[int]) -> Programs | None:
+        try:
+            with limits(words=min(limits.words, QUICK_WORDS)):
+                programs = self.programs(degrees)
+        except TooLarge:
+            return None
+        return programs if programs.work <= QUICK_WORK else None
+
+    def descend(
+        self, programs: Programs, start: Sequence[Floats], slope: float, work: int
+    ) -> _Found:
+        """Take turns until a round gains little, or the work is spent and there is a slope."""
+        channels, degrees = list(start), [space.degree for space in programs.spaces]
+        order = sorted(range(len(degrees)), key=lambda p: -degrees[p])  # the most freedom first
+        for _ in range(ROUNDS):
+            before = slope
+            for party in order:
+                self.progress.update(f"degrees {degrees}, slope {slope:.4g}")
+                value, channel = programs.improved(channels, party, SEARCH_OFFSET)
+                if value < slope * (1 + STALLED):  # an equal one may open a way for the others
+                    slope, channels[party] = value, channel
+                work -= programs.work
+                if slope <= self.enough or slope < inf and work < programs.work:
+                    return _Found(slope, programs, channels)
+            if not slope < before * (1 - STALLED):
+                break
+        return _Found(slope, programs, channels)
+
+    def candidates(self, degree: int | None) -> Iterator[_Found]:
+        """Yield the result at each degree that gives a finite slope."""
+        parties, slope = range(self.proof.scenario.parties), inf
+        if degree is not None:
+            last = self.programs([degree] * len(parties))  # too large a degree is refused at once
+        least, channels = zip(*(self.start(p, max(HIGHEST_START, degree or 0)) for p in parties))
+        self.first = channels
+        for step in range(3 if degree is None else max(degree - min(least), 0) + 1):
+            degrees = [min(m + step, max(m, degree or m + step)) for m in least]
+            programs: Programs | None
+            if degree is not None and set(degrees) == {degree}:
+                programs = last
+            elif degree is not None or slope == inf:
+                programs = self.programs(degrees)
+            else:
+                programs = self.quick_programs(degrees) if step == 1 else None
+            if programs is None:
+                return
+            found = self.descend(
+                programs, channels, slope, PATIENT_WORK if degree else DEFAULT_WORK
+            )
+            if found.slope < slope * (1 - STALLED):
+                slope, channels = found.slope, tuple(found.channels)
+                yield found
+            if slope <= self.enough:
+                return
+
+    def rounded(self, found: _Found) -> FidelityBound | None:
+        self.progress.update(f"proving the slope {found.slope:.4g}")
+        for factor, share in RETREATS:
+            channels = [
+                exact_channel(
+                    self.proof, self.target, s, (1 - share) * s.padded(c) + share * s.padded(first)
+                )
+                for s, c, first in zip(found.programs.spaces, found.channels, self.first)
+            ]
+            step = QQ(10) ** (floor(log10(found.slope * factor)) + 1 - SLOPE_DIGITS)
+            slope = ceil(found.slope * factor / float(step)) * step
+            bound = exact_bound(self.proof, self.target, found.programs, channels, slope)
+            if bound is not None and bound.scalar(bound.offset - LARGEST_OFFSET).sign() <= 0:
+                return bound
+        return None
+
+    def run(self, degree: int | None) -> FidelityBound:
+        candidates = list(self.candidates(degree))
+        if not candidates:
+            raise CertificateNotFound(
+                "no slope was found: at the degrees tried, sums of squares do not show that the "
+                "fidelity is near 1 even at the bound; try a larger degree="
+            )
+        bound = next(filter(None, map(self.rounded, reversed(candidates))), None)
+        if bound is None or not bound.is_verified:
+            raise CertificateNotFound(
+                f"a slope of about {candidates[-1].slope:.4g} was found, but not accurately enough "
+                "to prove it with an offset of 10^-5; try another degree="
+            )
+        return bound
+
+
+def robustness(certificate: Certificate, degree: int | None = None) -> Robustness:
+    r"""
+    Prove that a Bell value near the bound `Q` certifies a fidelity with the target state.
+
+    The statement is `F \geq 1 - \delta - s\,(Q - \text{value})`, with `\delta \leq 10^{-5}`; see
+    :doc:`/robustness`. The slope `s` is the least that the search finds.
+
+    INPUT:
+
+    - ``certificate`` -- a certificate whose :func:`self_test` is proved; the test is run if
+      need be. Up to conjugation, local unitaries must turn the conjugate state into the target
+    - ``degree`` -- of the extraction channels, as polynomials in the measurements; a party that
+      needs more to extract the target gets more. By default, the least that works, and one more
+      if that is quick; or, if the certificate carries a proof already, that proof.
+      With a degree, a slow search is also given more turns
+
+    OUTPUT: a :class:`~sage_bellsos.proofs.robustness_result.Robustness`. From then on,
+    ``certificate.save`` includes the proof with the least slope.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import inequalities, robustness, tsirelson_bound
+        sage: bound = robustness(tsirelson_bound(inequalities.chsh()))
+        sage: bound.verify(), bound.slope() < 0.695, bound.fidelity(2.7) > 0.91
+        (True, True, True)
+    """
+    if not isinstance(certificate, Certificate):
+        raise TypeError(
+            "robustness needs a Certificate, as tsirelson_bound(S) gives, not "
+            f"{type(certificate).__name__}"
+        )
+    degree = None if degree is None else integer(degree, "degree", 1)
+    if degree is None and certificate.fidelity_bound is not None:
+        return Robustness(certificate.fidelity_bound, certificate.witness)
+    test = self_test(certificate)
+    tight = test.certificate()
+    if tight.witness is None:
+        raise ValueError(f"robustness needs a proved self-test. {test}")
+    with Progress("robustness") as progress:
+        bound = _Search(tight.proof, tight.witness.conjugation, progress).run(degree)
+    known = tight.fidelity_bound
+    if known is None or bound.scalar(bound.slope) < known.scalar(known.slope):
+        tight.fidelity_bound = bound
+    return Robustness(bound, tight.witness, tight is not certificate)
