@@ -33,6 +33,7 @@ from .proofs.sum_of_squares import SumOfSquares
 from .quantum import measurements, states
 from .quantum.realization import Realization
 from .selftest.decision import self_test
+from .selftest.robust import robustness
 from .size_limits import limits
 from .symbolic.rationalize import rationalize
 
@@ -60,6 +61,7 @@ __all__ = [
     "rationalize",
     "read_inequality",
     "read_table",
+    "robustness",
     "scan",
     "seesaw",
     "self_test",

@@ -17,6 +17,7 @@ from ..formats.certificate_writing import to_text
 from ..formats.latex_export import document
 from ..formats.summaries import polynomial_of
 from ..kernel.constraints import Kind
+from ..kernel.fidelity import FidelityBound
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..pickles import Reduced, reduced, restores
@@ -57,6 +58,7 @@ class Certificate(SageObject):
 
     proof: Proof
     witness: Witness | None = None  # of the self-test, once one is proved
+    fidelity_bound: FidelityBound | None = None  # once robustness is proved
 
     def __init__(
         self,
@@ -85,7 +87,7 @@ class Certificate(SageObject):
         self.proof = Proof(algebra.scenario, algebra.variable_names(), *parts)
 
     def __reduce__(self) -> Reduced:
-        return reduced("certificate", self.proof, self.witness)
+        return reduced("certificate", self.proof, self.witness, self.fidelity_bound)
 
     def _polynomial(self, terms: Terms) -> BellPolynomial:
         return polynomial_of(self.proof, terms)
@@ -211,7 +213,7 @@ class Certificate(SageObject):
         """
         from ..design.simplification import simplified
 
-        return certificate_of(*simplified(self.proof, self.witness))
+        return certificate_of(*simplified(self.proof, self.witness), self.fidelity_bound)
 
     def hessian(self, rotations: Sequence[object] | None = None) -> Matrix:
         r"""
@@ -237,7 +239,7 @@ class Certificate(SageObject):
 
     def save(self, path: FilePath) -> None:
         r"""
-        Write the certificate, with its self-test if one was proved, as JSON.
+        Write the certificate, with its self-test and robustness if they were proved, as JSON.
 
         The file is replaced in one step or not at all.
 
@@ -249,7 +251,7 @@ class Certificate(SageObject):
             sage: load_certificate(path) == proof
             True
         """
-        write_atomically(path, to_text(self.proof, self.witness))
+        write_atomically(path, to_text(self.proof, self.witness, self.fidelity_bound))
 
     def latex_proof(
         self, path: FilePath | None = None, standalone: bool = True, full: bool = False
@@ -294,9 +296,11 @@ class Certificate(SageObject):
 
 
 @restores("certificate")
-def certificate_of(proof: Proof, witness: Witness | None = None) -> Certificate:
+def certificate_of(
+    proof: Proof, witness: Witness | None = None, fidelity_bound: FidelityBound | None = None
+) -> Certificate:
     new = Certificate.__new__(Certificate)
-    new.proof, new.witness = proof, witness
+    new.proof, new.witness, new.fidelity_bound = proof, witness, fidelity_bound
     return new
 
 
