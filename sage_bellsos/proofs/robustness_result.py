@@ -47,8 +47,8 @@ class Robustness(SageObject):
           ...
         sage: bound.verify(), bound.slope() < 9/10, bound.fidelity(14/5) > 97/100
         (True, True, True)
-        sage: bound.extract(proof.realization()).trace()
-        1
+        sage: bound.extract(proof.realization()).trace() == 1
+        True
         sage: r"\begin{theorem}" in bound.latex_proof()
         True
         sage: path = tmp_filename(ext=".json")
