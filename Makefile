@@ -25,9 +25,11 @@ demo: .venv/.installed
 sage: .venv/.installed
 	$(BIN)/sage
 
+# Two processes of one thread each, since the matrices are too small to share among threads.
+test: export OMP_NUM_THREADS = 1
 test: .venv/.with-test
-	$(BIN)/python -m sage.doctest --force-lib --warn-long 0 sage_bellsos doc/*.rst
-	$(BIN)/python -m pytest
+	$(BIN)/python -m sage.doctest -p 2 --force-lib --warn-long 0 sage_bellsos doc/*.rst
+	$(BIN)/python -m pytest -n 2
 
 test-slow: .venv/.with-test
 	$(BIN)/python -m pytest -m slow

@@ -30,7 +30,15 @@ setup(
     extras_require={
         "passagemath": ["passagemath-standard>=10.8,<10.9"],
         "dask": ["dask[distributed]"],
-        "test": ["pytest", "setuptools", "dask[distributed]", "qutip", "qiskit", "pandas"],
+        "test": [
+            "pytest",
+            "pytest-xdist",
+            "setuptools",
+            "dask[distributed]",
+            "qutip",
+            "qiskit",
+            "pandas",
+        ],
         "lint": ["ruff~=0.17.0", "mypy~=2.5.0", "import-linter~=2.18", "types-PyYAML"],
         "doc": ["sphinx", "furo", "sphinx-mathjax-offline"],
         "notebook": ["jupytext", "notebook"],

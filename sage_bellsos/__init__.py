@@ -1,6 +1,6 @@
 """Design Bell inequalities for a state, and prove things about them exactly."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 try:
     import sage.all  # noqa: F401  (Sage's modules cannot be imported in just any order)
@@ -34,6 +34,7 @@ from .proofs.sum_of_squares import SumOfSquares
 from .quantum import measurements, states
 from .quantum.realization import Realization
 from .selftest.decision import self_test
+from .selftest.robust import robustness
 from .size_limits import limits
 from .symbolic.rationalize import rationalize
 
@@ -61,6 +62,7 @@ __all__ = [
     "rationalize",
     "read_inequality",
     "read_table",
+    "robustness",
     "scan",
     "seesaw",
     "self_test",
