@@ -64,7 +64,7 @@ def tailor(
     - ``measurements`` -- as in :class:`Realization`; ``None``, in all or for some parties,
       has them chosen
     - ``level`` -- the words from which nullifiers are built, or ``"pairs"``; by default
-      ``"local 1"``, with ``"pairs"`` first from five parties on, and second below that
+      ``"local 1"``, or ``"pairs"`` from five parties on and wherever that is too large
     - ``tolerance`` -- (default: `10^{-3}`) the visibility that may be given up for
       simpler numbers; also how far, with a warning, a state or a setting is moved
       if it has no simple algebraic value
@@ -131,15 +131,16 @@ def tailor(
 
 
 def _at_default_level(at: Callable[[Level], Proof], parties: int) -> Proof:
-    """The second level is tried if "local 1" is too large, or if "pairs" finds nothing."""
-    first, second = (PAIRS, USUAL) if parties >= MANY else (USUAL, PAIRS)
+    """Fall back on the other level; if that is no help, the first level's error is the answer."""
     try:
-        return at(first)
+        return at(PAIRS if parties >= MANY else USUAL)
     except (TooLarge, CertificateNotFound) as error:
-        if parties < MANY and (parties < 3 or not isinstance(error, TooLarge)):
-            raise
-        with suppress(TooLarge, *[CertificateNotFound] * (second == PAIRS)):
-            return at(second)
+        if parties >= MANY:
+            with suppress(TooLarge):
+                return at(USUAL)
+        elif parties > 2 and isinstance(error, TooLarge):
+            with suppress(TooLarge, CertificateNotFound):
+                return at(PAIRS)
         raise
 
 
