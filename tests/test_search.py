@@ -142,9 +142,24 @@ def test_a_dask_cluster_gives_the_serial_result(serial):
         assert tailor([3, 0, 0, 2], starts=2, executor=client.get_executor()) == serial
 
 
-@pytest.mark.parametrize("state", [[100, 0, 0, 1], [0, 1, 10**30, 0], [300, 1 + I, 200, I]])
+@pytest.mark.parametrize("state", [[100, 0, 0, 1], [0, 1, 10**30, 0], [300, I, 0, 1]])
 def test_the_faintest_entanglement_of_two_qubits_gets_an_inequality(state):
     proof = tailor(state)
     S, found = proof.expression(), proof.realization()
     assert proof.verify() and local_bound(S) < proof.bound() == found.value(S)
     assert Realization(state, found.measurements()) == found
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        "|00> + 2|11> + 3|22> + 4|33>",
+        [[1, 0, 1], [0, 100, 3]],
+        pytest.param("|01> + 2|12> + 3|23> + 4|34> + 5|40>", marks=slow),
+    ],
+)
+def test_two_parties_of_any_rank_get_an_inequality(state):
+    proof = tailor(state)
+    S, found = proof.expression(), proof.realization()
+    assert proof.verify() and local_bound(S) < proof.bound() == found.value(S)
+    assert Realization(state, found.measurements()).state() == found.state()

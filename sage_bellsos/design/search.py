@@ -37,6 +37,7 @@ from ..sage_types import Exact
 from ..size_limits import check_size, limits
 from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Schedule, Settings
 from .frames import local_frames, other_real_forms, require_entangled
+from .schmidt_blocks import block_proof
 from .snapping import (
     COARSE_WIDTHS,
     FINE_WIDTHS,
@@ -51,7 +52,6 @@ from .snapping import (
 )
 from .stages import VIOLATION
 from .two_digits import DENOMINATORS, two_digit_settings
-from .two_qubits import weak_entanglement_proof
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
@@ -279,7 +279,40 @@ class Search:
                 failure = error
         raise failure
 
+    def _may_use_blocks(self, settings: list[int] | None, outcomes: list[int]) -> bool:
+        rank = self.frames[0].size
+        is_free = not self.fixed and settings in (None, [2, 2] if rank == 2 else [3, 4])
+        return is_free and outcomes == [rank, rank]
+
+    def _is_faint(self) -> bool:
+        values = np.linalg.svd(self.state.astype(complex), compute_uv=False)
+        return self.frames[0].size == 2 and bool(values[0] > FAINT * values[1])
+
     def run(self, level: Level, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
+        """Two parties for whom the search fails get the construction of ``schmidt_blocks.py``."""
+        outcomes = outcomes or [frame.size for frame in self.frames]
+        higher = ("2 + local 1", "local 2") if level == "local 1" else ()
+        if not higher or not self._may_use_blocks(settings, outcomes):
+            return self._at_levels([level, *higher], settings, outcomes)
+        if self._is_faint():
+            return block_proof(self.state, self.frames[0].columns)
+        # Only for qutrits do higher levels help. Past them, climbing takes minutes and seldom does.
+        rank = outcomes[0]
+        most = limits.search_moments if rank <= 3 or self.starts else 1
+        try:
+            with limits(search_moments=most):
+                return self._at_levels([level, *higher * (rank == 3)], settings, outcomes)
+        except (CertificateNotFound, TooLarge) as error:
+            try:
+                return block_proof(self.state, self.frames[0].columns)
+            except CertificateNotFound as obstacle:
+                raise CertificateNotFound(
+                    f"the search found nothing, and {obstacle}, or try more starts="
+                ) from error
+
+    def _at_levels(
+        self, levels: list[Level], settings: list[int] | None, outcomes: list[int]
+    ) -> Proof:
         parties, self.is_count_given = range(self.state.ndim), settings is not None
         tried: list[str] = []
         counts = (
@@ -287,12 +320,6 @@ class Search:
             if settings
             else [[m] * len(parties) for m in ((2, 3) if self.is_real else (3,))]
         )
-        outcomes = outcomes or [frame.size for frame in self.frames]
-        levels = [level, *(("2 + local 1", "local 2") if level == "local 1" else ())]
-        is_usual = level == "local 1" and (settings or [2, 2]) == outcomes == [2, 2]
-        has_family = is_usual and self.state.shape == (2, 2) and not self.fixed
-        if has_family and np.linalg.cond(self.state.astype(complex)) > FAINT:
-            return weak_entanglement_proof(self.state)
         with Progress("tailor") as progress:
             for current, count in ((current, count) for current in levels for count in counts):
                 rows = [
@@ -306,8 +333,6 @@ class Search:
                 except (CertificateNotFound, TooLarge) as error:
                     if self.interrupted:
                         raise KeyboardInterrupt from None
-                    if has_family:
-                        return weak_entanglement_proof(self.state)
                     if isinstance(error, TooLarge) and not tried:
                         raise
                     tried.append(f"{scenario} at level {current!r} ({error})")
