@@ -1,7 +1,9 @@
-"""The package's exceptions. Other bad input raises ``ValueError`` or ``TypeError``."""
+"""The package's exceptions and warnings. Other bad input raises ``ValueError`` or ``TypeError``."""
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -69,3 +71,11 @@ class TooLarge(ValueError):
         ...
         sage_bellsos.errors.TooLarge: ... past the limit of 2000; ...
     """
+
+
+def warn_user(message: str) -> None:
+    """Warn at the line that called the package, however deep the call has gone."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -192,7 +192,8 @@ def test_huge_powers_work_or_are_refused_quickly(R):
 
 
 @pytest.mark.parametrize("family", [families.tilted_chsh, families.wagner])
-def test_families_name_what_is_wrong_with_an_angle(family):
-    for angle in q("2/5"), 1, pi / 4 + 1, var("t"):
-        with pytest.raises(ValueError, match="algebraic cosine"):
-            family(angle)
+def test_families_take_any_angle_that_entangles(family):
+    for angle in q("2/5"), pi / 4 + 1, var("t"):
+        assert family(angle).verify()
+    with pytest.raises(ValueError, match="not entangled"):
+        family(pi / 2)

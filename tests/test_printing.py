@@ -512,3 +512,8 @@ def test_roots_are_told_apart_without_exactifying(monkeypatch):
     monkeypatch.setattr(type(AA(1)), "exactify", refuse)
     found = roots.__wrapped__(x**7 - 7 * x + 3)
     assert [r.parent() for r in found] == [AA] * 3 + [QQbar] * 4
+
+
+def test_a_realization_with_roots_of_symbols_prints():
+    text = repr(families.tilted_chsh(var("theta")).realization())
+    assert "cos(theta)*|00> + sin(theta)*|11>" in text and "sqrt(" in text

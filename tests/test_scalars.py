@@ -109,7 +109,9 @@ def test_results_are_ordinary_sage_numbers():
     assert "root of 8*x^3 - 4*x^2 - 4*x + 1" in str(public(to_scalar(cos(pi / 7))))
 
 
-@pytest.mark.parametrize("formula", [log(b), sqrt(b), exp(b), cos(b**2), cos(sqrt(2) * b), abs(b)])
+@pytest.mark.parametrize(
+    "formula", [log(b), b ** q("1/3"), exp(b), cos(b**2), cos(sqrt(2) * b), abs(b)]
+)
 def test_other_functions_are_refused(formula):
     with pytest.raises(ValueError, match="cannot compute exactly|not a rational function|symbol"):
         to_scalar(formula)

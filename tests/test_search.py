@@ -72,6 +72,7 @@ def test_maximally_entangled_qubits_give_chsh(state):
     assert tailor(state, starts=1).expression() == inequalities.chsh()
 
 
+@pytest.mark.filterwarnings("ignore:fewer settings")
 def test_fixed_parties_and_more_settings():
     proof = tailor([2, 0, 0, 1], [ZX, None], starts=1)
     assert [floats(m).tolist() for m in proof.realization().measurements()[0]] == [

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from ..algebra.scenario import Scenario, Word, party_name
 from ..algebra.tables import by_word, read_notation, table_moments
+from ..errors import warn_user
 from ..sage_types import Floats
 
 NOISE = 1e-7  # what a solver leaves in a behaviour, and needs no warning
@@ -65,9 +64,8 @@ def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[W
         (-p.min(), f"it has the probability {p.min():.2g}"),
     ]
     if slight := [problem for size, problem in faults if size > NOISE]:
-        warnings.warn(
+        warn_user(
             f"the table is not quite a behaviour ({'; '.join(slight)}), so it was projected on "
-            "the normalised no-signalling space",
-            stacklevel=3,
+            "the normalised no-signalling space"
         )
     return {word: complex(x) for word, x in by_word(scenario, moments).items()}

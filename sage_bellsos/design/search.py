@@ -13,7 +13,6 @@ level and number of settings, the cheapest first:
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -25,7 +24,7 @@ import numpy as np
 from ..algebra.levels import Level, level_words
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound, TooLarge, warn_user
 from ..interrupts import is_for_caller, report_kept
 from ..kernel.proof import Proof
 from ..parallel import run_all
@@ -223,11 +222,10 @@ class Search:
         if fewer >= 1 - VIOLATION:
             return seen
         spread = [pair for pair in known if pair[0] < 1 - VIOLATION]
-        warnings.warn(
+        warn_user(
             f"fewer settings do as well as the best that were found: settings={counts} reaches a "
             f"visibility of {fewer:.4f} (numerically). The result has the number asked for"
-            + (", evenly spread" if spread else ", some of which add little"),
-            stacklevel=6,
+            + (", evenly spread" if spread else ", some of which add little")
         )
         return spread or seen
 

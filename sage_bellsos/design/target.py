@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import lcm, prod
@@ -10,7 +9,7 @@ from math import lcm, prod
 import numpy as np
 
 from ..arguments import integer, sequence
-from ..errors import TooLarge
+from ..errors import TooLarge, warn_user
 from ..exact.floats import spacing
 from ..exact.linalg import array_of, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
@@ -163,11 +162,10 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
     if moves := [moved for row in settings.values() for _, moved in row if moved is not None]:
         changes.append(f"the settings moved by at most {max(moves):.1e} in operator norm")
     if changes:
-        warnings.warn(
+        warn_user(
             "the input has no simple algebraic value, so an exact target nearby is used: "
             f"{', and '.join(changes)}. The certificate is about its realization(); "
-            "a smaller tolerance= gives a nearer one",
-            stacklevel=3,
+            "a smaller tolerance= gives a nearer one"
         )
     projectors = {p: [exact for exact, _ in row] for p, row in settings.items()}
     return Target(ket.dimensions, amplitudes, projectors)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from ..arguments import integer, sequence
 from ..bounds.behaviors import SAMPLING
 from ..bounds.local_polytope import check_program_size
 from ..bounds.slices import Behavior, moments_of, scenario_of
-from ..errors import TooLarge
+from ..errors import TooLarge, warn_user
 from ..exact.domain import Domain
 from ..exact.floats import DOUBLE, simple_value
 from ..exact.linalg import array_of, boxed, entrywise
@@ -66,10 +65,9 @@ def is_behavior(given: object) -> bool:
 
 def _warn(changes: list[str], what: str) -> None:
     if changes:
-        warnings.warn(
+        warn_user(
             f"an exact {what} near the given one is used: {', and '.join(changes)}. "
-            f"The result is about that {what}",
-            stacklevel=4,
+            f"The result is about that {what}"
         )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection
 from math import prod
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.element import BellPolynomial
 from ..algebra.tables import bell_terms, contract
-from ..errors import TooLarge
+from ..errors import TooLarge, warn_user
 from ..exact.linalg import array_of
 from ..exact.scalar import Scalar
 from ..files import FilePath
@@ -174,5 +173,5 @@ def read_inequality(path: FilePath) -> BellPolynomial:
     except TooLarge:
         found = stated
     if found != stated:
-        warnings.warn(f"{path} states the local bound {stated}, but it is {found}", stacklevel=2)
+        warn_user(f"{path} states the local bound {stated}, but it is {found}")
     return expression

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.element import BellPolynomial
 from ..algebra.tables import read_notation
+from ..errors import warn_user
 from ..exact.linalg import array_of
 from ..exact.scalar import SCALARS
 from ..files import FilePath
@@ -31,10 +31,9 @@ def _without_bare_counters(table: Labelled, shape: Sequence[int] | None) -> Labe
             if shape is not None and size == shape[axis] + 1:
                 body = [row[1:] for row in body] if axis else body[1:]
             elif shape is None and size > 2 and len(line) > 2:
-                warnings.warn(
+                warn_user(
                     f"the first {AXES[axis]} is read as coefficients, but it may only number the "
-                    f"{AXES[1 - axis]}s; pass algebra= to settle that",
-                    stacklevel=4,
+                    f"{AXES[1 - axis]}s; pass algebra= to settle that"
                 )
     return table._replace(body=body)
 

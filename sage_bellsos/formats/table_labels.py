@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ..errors import warn_user
 from ..symbolic.formulas import plain_text
 from .cells import Cell, is_word
 
@@ -115,7 +115,7 @@ def read_labels(
         )
     if unknown:
         shown = ", ".join(cell.text for cell in cells)[:60]
-        warnings.warn(f"the labels {shown} name no settings, so their order decides", stacklevel=5)
+        warn_user(f"the labels {shown} name no settings, so their order decides")
         return None
     # Labels that count from 1 meet the algebra's names only in part.
     if len({label.is_named for label in labels if label and label.setting is not None}) > 1:

@@ -13,7 +13,6 @@ the Gram matrix, and that slack is lowered for as long as the proved bound falls
 
 from __future__ import annotations
 
-import warnings
 from math import ceil, floor, log10
 
 import numpy as np
@@ -26,7 +25,7 @@ from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
 from ..arguments import fraction_of_one
 from ..bounds.constraints import Constraints, read_constraints
 from ..bounds.relaxation import TOLERANCE, Relaxation
-from ..errors import CertificateNotFound, SolverError
+from ..errors import CertificateNotFound, SolverError, warn_user
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..gram.factoring import FLOAT_DIGITS, cross_squares, exact_on_grid
@@ -175,12 +174,11 @@ def certify(
     certificate = certificate_of(proof)
     excess = float(certificate.bound()) - relaxation.value()
     if excess > allowance and relaxation.is_on_face:
-        warnings.warn(
+        warn_user(
             f"the proved bound is {excess:.1e} above the relaxation's value, more than the "
             "tolerance allows: the constraints leave no interior, so a nearer bound needs larger "
             "multipliers than floating point finds. The certificate is valid; "
-            f"tolerance={2 * tolerance * excess / allowance:.0e} accepts it without this warning",
-            stacklevel=2,
+            f"tolerance={2 * tolerance * excess / allowance:.0e} accepts it without this warning"
         )
         return certificate
     if excess > allowance:

@@ -9,7 +9,6 @@ the squared lengths of the basis, which saves square roots and proves that ``rho
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from math import prod
@@ -19,7 +18,7 @@ import numpy as np
 
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract, roots_of_unity
-from ..errors import TooLarge
+from ..errors import TooLarge, warn_user
 from ..exact.floats import spacing
 from ..exact.linalg import array_of, boxed, dagger, hermitian_squares, identity, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic
@@ -142,10 +141,9 @@ def numerical_mixture(state: Ket | Density) -> Floats:
     kept = np.flatnonzero(weights > NEGLIGIBLE)[::-1]
     rows = (vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())).T
     if (moved := np.linalg.norm(rows.T @ rows.conj() - rho, "nuc") / 2) > UNNOTICED:
-        warnings.warn(
+        warn_user(
             f"the state is not quite Hermitian and positive, so it moved by {moved:.1e} in trace "
-            "distance",
-            stacklevel=4,
+            "distance"
         )
     return rows
 
