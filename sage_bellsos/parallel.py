@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
 from .arguments import sequence
 from .errors import CertificateNotFound
+from .forks import on_cores
 from .interrupts import is_for_caller, report_kept, whole_or_nothing
 from .progress import Progress
 from .workers import pack, unpack, work
@@ -24,8 +25,13 @@ def run_all(
     function: Callable[[Input], Result],
     inputs: Sequence[Input],
     executor: Executor | None,
+    cores: int = 1,
 ) -> dict[int, Result]:
-    """Return the results by input number. After Ctrl-C, only the finished ones are there."""
+    """
+    Return the results by input number. After Ctrl-C, only the finished ones are there.
+
+    With no executor, so many ``cores`` share the jobs, which must then have no side effects.
+    """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     results: dict[int, Any] = {}
@@ -36,10 +42,16 @@ def run_all(
             if executor is not None:
                 for x in inputs:
                     futures.append(executor.submit(work, pack(function, x, batch)))
-            for i, x in enumerate(inputs):
-                progress.update(f"{i} of {len(inputs)}")
-                with whole_or_nothing():
-                    results[i] = unpack(futures[i].result()) if futures else function(x)
+            finished = (
+                ((i, unpack(future.result())) for i, future in enumerate(futures))
+                if futures
+                else on_cores(function, inputs, cores)
+            )
+            progress.update(f"0 of {len(inputs)}")
+            with closing(finished), whole_or_nothing():
+                for i, result in finished:
+                    results[i] = result
+                    progress.update(f"{len(results)} of {len(inputs)}")
     except KeyboardInterrupt as interrupt:
         if is_for_caller(interrupt):
             raise

@@ -8,59 +8,96 @@ rising penalties, the search minimises instead
 
 where ``L`` is the local bound, and ``1 - S`` is a sum of squares. As the penalty grows, ``<S>`` is
 forced to 1 and ``f`` becomes the visibility. The inner minimum is one semidefinite program
-(``visibility.py``). By the envelope theorem, the gradient of ``f`` is that of ``-penalty * <S>``
-with the optimal ``S`` held fixed. Each basis is turned by the Cayley transform
-``(1 - K/2)^-1 (1 + K/2)`` of an anti-Hermitian ``K``, which L-BFGS varies without constraints
-(Nocedal and Wright, Numerical Optimization, chapters 7 and 17, for L-BFGS and penalties).
+(``penalised.py``). With ``J`` the Jacobian of the pull, which is the penalty times the behaviour
+(``turning.py``), the envelope theorem gives
+
+    gradient = -J S,    Hessian = -S . (second derivatives of the pull) - J (dS / d pull) J^T.
+
+Newton's method then runs in a trust region (Nocedal and Wright, Numerical Optimization, chapters 4
+and 17, for trust regions and penalties).
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from importlib import import_module
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
-from threadpoolctl import threadpool_limits
 
 from ..algebra.scenario import Scenario, Word
-from ..algebra.tables import contract
-from ..quantum.numerical import (
-    Basis,
-    NumericalRealization,
-    effective_operators,
-    pair_tensor,
-    random_unitary,
-    rotation_gradient,
-    stacked_operators,
-)
+from ..forks import one_thread
+from ..quantum.numerical import Basis, NumericalRealization, pair_tensor, random_unitary
 from ..sage_types import Floats
 from ..sdp.moments import MomentMatrix
-from ..sdp.program import Block
 from ..sdp.reduction import Reduction
+from .penalised import PenalisedProgram
+from .turning import Settings, Turns
 from .visibility import LocalSet, least_visibility
 
-Settings = list[list[Basis]]
-Schedule = Sequence[tuple[float, int]]
-# Penalties, and the programs solved at each. At 1 this maximises the violation; a steep start
-# would slide to settings where a probability vanishes, which are tight but local.
-GLANCE = ((1, 1),)
-ROUGH = ((1, 10), (1.3, 8), (2, 8), (5, 12))
-FINE = ((20, 25), (150, 30), (1500, 25))
-BRIEF = ((20, 20), (200, 20))
+
+class Stage(NamedTuple):
+    penalty: float
+    steps: int
+    accuracy: float  # of f, as a share of the violation
+
+
+Schedule = Sequence[Stage]
+# At the penalty 1, f is least where the violation is greatest. A steep start slides to settings
+# where a probability vanishes, which are tight but local; a slow one leads all starts to one place.
+GLANCE = (Stage(1, 0, 0.1),)
+ROUGH = (Stage(2, 3, 0.1), Stage(5, 4, 0.03), Stage(30, 7, 0.01))
+PATIENT = (Stage(1.2, 8, 0.05), *ROUGH)
+FINE = (Stage(200, 10, 0.002), Stage(1500, 8, 0.0005))
+BRIEF = (Stage(200, 6, 0.003),)
+SCREEN = Stage(1500, 0, 0.001)
+TIGHT = 10  # the penalty from which settings that are already tight start
 NOISE = 1e-9  # an imaginary part or a singular value below this is rounding error
-ACCURACY = 1e-5  # of f; the solver's error is multiplied by the penalty
-FIRST_TURN = 0.5  # the first step's size at penalty 1; curvature grows with the penalty
-# Remember a whole stage, and let the schedule end it unless f is flat.
-BFGS_OPTIONS = {"maxcor": 30, "ftol": 1e-8, "gtol": 1e-7}
+FIRST_TURN = 0.5  # the trust region's first radius at penalty 1; curvature grows with the penalty
+USUAL_VIOLATION, LEAST_VIOLATION = 0.1, 1e-3  # assumed at first; the least that sets the accuracy
+RISKED = 0.7  # of the violation, at most, in raising the penalty; f is concave, so it is less
+LEAST_RISE = 1.5  # or a penalty at which the violation ends would be neared for ever
+WORTHWHILE = 0.1  # of the accuracy: a step that promises less ends the stage
+SHIFTS = np.geomspace(1e-9, 1e9, 400)  # of the Hessian, among which one fills the trust region
 
 
 class Climbed(NamedTuple):
+    """``shortfall`` is ``1 - <S>``, which is the slope of the value in the penalty."""
+
     value: float
     settings: Settings
+    penalty: float = 0.0
+    shortfall: float = 0.0
+
+    def is_lost(self) -> bool:
+        """Tell whether a climb has left all violation behind."""
+        return self.value >= 1 and self.penalty > 1
+
+    def next_penalty(self, wanted: float) -> float:
+        """Rise no further than keeps a violation; without one, nothing leads back."""
+        if self.value >= 1 or self.shortfall <= 0:
+            return wanted
+        safe = self.penalty + RISKED * (1 - self.value) / self.shortfall
+        return min(wanted, max(safe, LEAST_RISE * self.penalty))
+
+
+class _Model(NamedTuple):
+    """The value of ``f`` at some settings, with its gradient and Hessian."""
+
+    value: float
+    shortfall: float
+    turns: Turns
+    gradient: Floats
+    hessian: Floats
+
+    def step(self, radius: float) -> tuple[Floats, float]:
+        """Return about the best step within a radius, and the gain that it promises."""
+        values, vectors = np.linalg.eigh(self.hessian)
+        slopes, shifts = self.gradient @ vectors, max(0, -values[0]) + SHIFTS
+        steps = -slopes / (values + shifts[:, None])
+        best = steps[np.argmax(np.linalg.norm(steps, axis=1) <= radius)]
+        return vectors @ best, -(slopes + values * best / 2) @ best
 
 
 @dataclass
@@ -81,8 +118,8 @@ class Landscape:
         return Reduction(MomentMatrix(self.scenario, self.words), conjugation=True)
 
     @cached_property
-    def _blocks(self) -> list[Block]:
-        return self.reduction.blocks()
+    def _local(self) -> LocalSet:
+        return LocalSet(self.reduction)
 
     @cached_property
     def _pairs(self) -> Floats:
@@ -116,11 +153,22 @@ class Landscape:
             )
         return real
 
+    @cached_property
+    def _screen(self) -> PenalisedProgram:
+        return PenalisedProgram(self._local.copy())
+
+    def may_reach(self, settings: Settings, visibility: float) -> bool:
+        """Tell, for a fifth of the cost of a rating, whether the lower bound ``f`` allows it."""
+        gap = SCREEN.accuracy * max(1 - visibility, LEAST_VIOLATION)
+        try:
+            return self._model(self._screen, settings, SCREEN.penalty, gap).value - gap < visibility
+        except np.linalg.LinAlgError:
+            return True
+
     def visibility(self, settings: Settings) -> float:
         """Return what tailoring would reach at these settings."""
         r = NumericalRealization(self.scenario, self.state.ravel(), settings, 0)
-        words = [*self.words, *map(self.scenario.conjugate, self.words)]
-        images = np.array([r.word_operator(word) @ r.vector for word in words]).T
+        images = r.images([*self.words, *map(self.scenario.conjugate, self.words)]).T
         _, values, right = np.linalg.svd(
             np.vstack([images[:, : len(self.words)], images[:, len(self.words) :].conj()])
         )
@@ -128,81 +176,50 @@ class Landscape:
         if not kernel.size:
             return np.inf
         return least_visibility(
-            LocalSet(self.reduction), self.reduction.blocks(kernel), solver="SCHUR"
+            self._local.copy(), self.reduction.blocks(kernel), solver="SCHUR"
         ).visibility
 
-    def _penalised(
-        self, local: LocalSet, settings: Settings, penalty: float
-    ) -> tuple[float, list[Floats]]:
-        operators = [
-            stacked_operators(row, orders) for row, orders in zip(settings, self.scenario.outcomes)
-        ]
-        behavior = contract(
-            self._pairs, [stack.reshape(len(stack), -1).T for stack in operators]
-        ).real
-        pull = penalty * local.from_projectors @ behavior.ravel()
-        optimum = least_visibility(local, self._blocks, pull, "SCHUR", ACCURACY / penalty)
-        if not optimum.expression.size:
-            raise FloatingPointError
-        tensor = -penalty * local.projector_tensor(optimum.expression)
-        gradients = [
-            k
-            for p, orders in enumerate(self.scenario.outcomes)
-            if p not in self.fixed
-            for k in rotation_gradient(
-                effective_operators(tensor, operators, self._pairs, p), operators[p], orders
-            )
-        ]
-        return penalty + optimum.bound, gradients
+    def _model(
+        self, program: PenalisedProgram, settings: Settings, penalty: float, gap: float
+    ) -> _Model:
+        free = [p for p in range(self.scenario.parties) if p not in self.fixed]
+        turns = Turns(self.scenario, self._pairs, settings, free, self.is_real)
+        to_pull = penalty * self._local.from_projectors
+        pull = to_pull @ turns.behavior.ravel()
+        value, expression, response = program.solve(pull, gap)
+        jacobian = turns.jacobian() @ to_pull.T
+        bending = turns.hessian(penalty * self._local.projector_tensor(expression))
+        hessian = -bending - jacobian @ response @ jacobian.T
+        shortfall = 1 - expression @ pull / penalty
+        return _Model(penalty + value, shortfall, turns, -jacobian @ expression, hessian)
 
-    def _stage(self, local: LocalSet, start: Settings, penalty: float, evaluations: int) -> Climbed:
-        """Run BFGS on the Cayley parameters of a rotation of each free setting."""
-        free = [(p, x) for p, x in self.scenario.settings if p not in self.fixed]
-        sizes = [self.state.shape[p] for p, _ in free]
-        scale = FIRST_TURN / np.sqrt(penalty)
-        seen: list[Climbed] = []
-
-        def objective(parameters: Floats) -> tuple[float, Floats]:
-            if len(seen) >= evaluations:
-                raise FloatingPointError  # scipy's own limit may be overrun in a line search
-            entries = parameters if self.is_real else parameters.view(complex)
-            settings, inverses = [list(row) for row in start], []
-            for (p, x), size, part in zip(
-                free, sizes, np.split(entries, np.cumsum(np.square(sizes))[:-1])
-            ):
-                half = scale * (part.reshape(size, size) - part.reshape(size, size).conj().T) / 2
-                inverses.append(np.linalg.inv(np.eye(size) - half))
-                settings[p][x] = (
-                    inverses[-1] @ (np.eye(size) + half) @ start[p][x][0],
-                    start[p][x][1],
-                )
-            value, gradients = self._penalised(local, settings, penalty)
-            seen.append(Climbed(value, settings))
-            slopes = np.concatenate(
-                [2 * scale * (m.conj().T @ k @ m).ravel() for m, k in zip(inverses, gradients)]
-            )
-            return value, slopes.real if self.is_real else slopes.astype(complex).view(float)
-
+    def _stage(self, program: PenalisedProgram, start: Climbed, stage: Stage) -> Climbed:
+        violation = 1 - start.value if start.value < np.inf else USUAL_VIOLATION
+        gap = stage.accuracy * max(violation, LEAST_VIOLATION)
+        radius = FIRST_TURN / np.sqrt(stage.penalty)
+        program.forget()
         try:
-            origin = np.zeros(sum(size * size for size in sizes) * (2 - self.is_real))
-            scipy.optimize.minimize(
-                objective,
-                origin,
-                jac=True,
-                method="L-BFGS-B",
-                options=BFGS_OPTIONS,
-            )
-        except FloatingPointError:
-            pass
-        return min(seen, key=lambda climbed: climbed.value, default=Climbed(np.inf, start))
+            best = self._model(program, start.settings, stage.penalty, gap)
+        except np.linalg.LinAlgError:
+            return start._replace(penalty=stage.penalty)
+        for _ in range(stage.steps):
+            step, promised = best.step(radius)
+            if promised < WORTHWHILE * gap * min(1, radius * np.sqrt(stage.penalty)):
+                break
+            try:
+                found = self._model(program, best.turns.turned(step), stage.penalty, gap)
+            except np.linalg.LinAlgError:
+                break
+            share, length = (best.value - found.value) / promised, float(np.linalg.norm(step))
+            radius = length / 3 if share < 0.25 else max(radius, 2 * length * (share > 0.6))
+            best = found if share > 0 else best
+        return Climbed(best.value, best.turns.settings, stage.penalty, best.shortfall)
 
-    def climb(self, stages: Schedule, settings: Settings) -> Climbed:
-        # One BLAS thread is quicker at these sizes, and rounds alike on every worker.
-        import_module("scipy.linalg")  # its BLAS can be limited only once it is loaded
-        with threadpool_limits(1):
-            local = LocalSet(self.reduction)
-            return reduce(
-                lambda at, stage: self._stage(local, at.settings, *stage),
-                stages,
-                Climbed(np.inf, settings),
-            )
+    def climb(self, stages: Schedule, start: Climbed) -> Climbed:
+        with one_thread():
+            program = PenalisedProgram(self._local.copy())
+            for stage in stages:
+                while start.penalty < stage.penalty and not start.is_lost():
+                    penalty = start.next_penalty(stage.penalty)
+                    start = self._stage(program, start, stage._replace(penalty=penalty))
+            return start

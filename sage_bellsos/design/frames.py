@@ -35,6 +35,7 @@ from ..symbolic.reading import to_scalar
 SAME_ROOT = 1e-6  # tells the operator's eigenvalues from their Galois conjugates, in floats
 EVEN_DEGREE = 8  # a field degree that is worth paying for columns of one length
 REAL_DEGREE = 24  # and one worth paying for a real form, which saves far more
+QUDIT_DEGREE = 8  # the same past qubits, whose proofs take hours in a larger field
 MOST_QUBITS = 6  # all 3^n strings of Pauli operators are tried
 FIXED = 1e-12  # an overlap this near 1 shows that a string fixes the state
 
@@ -234,6 +235,8 @@ def _evened(frames: list[Exact]) -> list[Exact]:
     """Give each frame's columns one length, if the field stays small."""
     degree = _degree(x for f in frames for x in f.flat)
     squares = [(f.conj() * f).sum(axis=0) for f in frames]
+    if degree > 2 and _degree(x for s in squares for x in s / s[:1]) > 1:
+        return frames  # nested roots seldom stay small, and take long to say so
     try:
         with limits(field_degree=min(limits.field_degree, max(EVEN_DEGREE, 2 * degree))):
             result = [
@@ -281,11 +284,10 @@ def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exac
         *(x for projectors in fixed.values() for p in projectors for x in p.flat),
     ]
     is_real, degree = all(x.is_real() for x in entries), _degree(entries)
+    worth = REAL_DEGREE if min(state.shape) <= 2 else QUDIT_DEGREE
     try:
         with limits(
-            field_degree=min(
-                limits.field_degree, 2 * degree if is_real else max(REAL_DEGREE, 2 * degree)
-            )
+            field_degree=min(limits.field_degree, 2 * degree if is_real else max(worth, 2 * degree))
         ):
             bases = _rephased(state, _natural_bases(state, fixed), fixed)
             unify_least([*entries, *(x for basis in bases or () for v in basis for x in v)])

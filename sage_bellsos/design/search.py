@@ -21,47 +21,46 @@ from itertools import islice
 
 import numpy as np
 
-from ..algebra.levels import Level, level_words
+from ..algebra.levels import Level
 from ..algebra.scenario import Scenario
-from ..algebra.tables import contract
 from ..errors import CertificateNotFound, TooLarge, warn_user
+from ..forks import one_thread, usable_cores
 from ..interrupts import is_for_caller, report_kept
 from ..kernel.proof import Proof
 from ..parallel import run_all
 from ..progress import Progress
 from ..quantum.model import Model
-from ..quantum.numerical import Basis
-from ..quantum.realization import Realization
-from ..sage_types import Exact
 from ..size_limits import check_size, limits
-from .ascent import BRIEF, FINE, GLANCE, ROUGH, Climbed, Landscape, Schedule, Settings
-from .frames import local_frames, other_real_forms, require_entangled
+from .ascent import BRIEF, FINE, GLANCE, PATIENT, ROUGH, TIGHT, Climbed, Landscape, Schedule
 from .schmidt_blocks import block_proof
+from .setting_space import SettingSpace
 from .snapping import (
     COARSE_WIDTHS,
     FINE_WIDTHS,
     ExactSettings,
-    Frame,
     angle_settings,
     in_standard_order,
+    is_simple,
     narrow_settings,
-    projectors,
     rounded_settings,
     textbook_settings,
 )
 from .stages import VIOLATION
+from .turning import Settings
 from .two_digits import DENOMINATORS, two_digit_settings
 
 Rated = tuple[float, ExactSettings]  # settings, after their visibility
 LARGE = 300  # moments, past which each program takes so long that the search is cut short
 FORMS, FINALISTS, ATTEMPTS = 8, 2, 3  # real forms compared; starts refined; exact settings tried
-SMALL = 30  # moments, below which fewer starts are made
+SMALL = 30  # moments, below which fewer starts are made, and a second core costs more than it saves
 GLANCES = 6  # random settings for each start, since a glance costs one program
 VALUE_DIGITS = 7  # compared between climbs, so that noise does not reorder equal ones
 RATING_DIGITS = 6  # compared between exact settings, for the same reason
 WEAK = 0.9  # a visibility above this suggests weak entanglement, and narrow settings
 FAINT = 40  # past this ratio of Schmidt coefficients, solvers cannot see the violation
-FEW_STARTS, STARTS = 3, 6  # by default; more moments bring more local optima
+FEW_STARTS, STARTS, LARGE_STARTS = 3, 6, 2  # by default; more moments bring more local optima
+ROUNDS = 3  # batches of starts, while tightness leaves less than this share of the violation:
+LASTING = 0.5
 # Visibility is given up by at most one part in so many of the tolerance, and of the violation.
 ROUNDING_LOSS = (2, 20)  # to make settings exact
 TIE = (10, 50)  # to prefer exact settings that came earlier, which are simpler
@@ -71,64 +70,42 @@ USUAL_TOLERANCE, WIDEST = (
 )  # a larger tolerance widens the violation's share, up to this factor
 
 
+def _rated(
+    space: SettingSpace,
+    landscape: Landscape,
+    candidates: Iterable[ExactSettings],
+    goal: float | None = None,
+) -> Iterator[Rated]:
+    """Rate exact settings, but pass over those that are quickly seen to miss a ``goal``."""
+    for exact in candidates:
+        settings = space.numerical(landscape, exact)
+        if goal is None or landscape.may_reach(settings, goal):
+            yield landscape.visibility(settings), exact
+
+
 @dataclass
 class Search:
-    """``state`` is an array of scalars with one axis for each party; ``fixed`` holds projectors."""
+    """``space`` is replaced by the real form that is being tried."""
 
-    state: Exact
-    fixed: dict[int, list[list[Exact]]]
+    space: SettingSpace
     tolerance: float
     starts: int | None
     seed: int
     executor: Executor | None
-    prove: Callable[[Model, Level, float], Proof]
+    prove: Callable[[Model, Level, float, bool], Proof]
     interrupted: bool = field(default=False, init=False)
     is_count_given: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
-        require_entangled(self.state)
-        columns, self.is_real = local_frames(
-            self.state, {p: [m for row in rows for m in row] for p, rows in self.fixed.items()}
-        )
-        others = other_real_forms(self.state, columns) if self.is_real and not self.fixed else ()
-        self.forms = [list(map(Frame, form)) for form in (columns, *islice(others, FORMS))]
-        self._use(self.forms[0])
-
-    def _use(self, frames: list[Frame]) -> None:
-        self.frames = frames
-        self.free = {p: frame for p, frame in enumerate(self.frames) if p not in self.fixed}
-
-    def _landscape(self, scenario: Scenario, level: Level) -> Landscape:
-        state = contract(
-            self.state.astype(complex), [frame.unitary.conj() for frame in self.frames]
-        )
-        state = state / state.flat[np.argmax(abs(state))]  # real forms are real up to a phase
-        fixed: dict[int, list[Basis]] = {p: [] for p in self.fixed}
-        for p, rows in self.fixed.items():
-            for row in rows:
-                unitary = self.frames[p].unitary
-                labelled = (
-                    unitary.conj().T
-                    @ sum(a * m.astype(complex) for a, m in enumerate(row))
-                    @ unitary
-                )
-                labels, vectors = np.linalg.eigh(labelled.real if self.is_real else labelled)
-                fixed[p].append((vectors, np.round(labels).astype(int)))
-        words = list(dict.fromkeys([scenario.identity, *level_words(scenario, level)]))
-        state = (state.real if self.is_real else state) / np.linalg.norm(state)
-        return Landscape(scenario, words, state, fixed, self.is_real)
-
-    def _numerical(self, landscape: Landscape, exact: ExactSettings) -> Settings:
-        return [
-            landscape.fixed.get(p) or list(map(f.numerical, exact[p]))
-            for p, f in enumerate(self.frames)
-        ]
+        self.forms = [self.space, *islice(self.space.other_forms(), FORMS)]
 
     def _climb(
-        self, landscape: Landscape, stages: Schedule, starts: list[Settings]
+        self, landscape: Landscape, stages: Schedule, starts: list[Climbed]
     ) -> list[Climbed]:
+        climb = partial(landscape.climb, stages)
+        cores = usable_cores() if landscape.reduction.count >= SMALL else 1
         try:
-            results = run_all("settings", partial(landscape.climb, stages), starts, self.executor)
+            results = run_all("settings", climb, starts, self.executor, cores)
         except KeyboardInterrupt as interrupt:
             if is_for_caller(interrupt):
                 raise
@@ -137,34 +114,63 @@ class Search:
         self.interrupted = len(results) < len(starts)
         return sorted(results.values(), key=lambda climbed: round(climbed.value, VALUE_DIGITS))
 
-    def _optima(self, landscape: Landscape, known: list[Rated]) -> list[Climbed]:
+    def _guesses(self, landscape: Landscape, known: list[Rated]) -> list[Climbed]:
+        """Return the best textbook settings as a start, even if they cannot be made exact."""
+        space = self.space if known else self.space.orthonormal()
+        if not known and not all(frame.is_even for frame in self.space.free.values()):
+            known = self._textbook(space, landscape, True)
+        return [
+            Climbed(value, settings, TIGHT if value < 1 - VIOLATION else 0)
+            for value, exact in known[:1]
+            if (settings := landscape.admitted(space.numerical(landscape, exact))) is not None
+        ]
+
+    def _round(
+        self, landscape: Landscape, guesses: list[Climbed], number: int
+    ) -> tuple[list[Climbed], bool]:
+        """Climb from one batch of starts; tell whether the violation lasted to the end."""
         size = landscape.reduction.count
         is_large = size > LARGE
-        count = self.starts or (1 if is_large else FEW_STARTS if size < SMALL else STARTS)
-        rough = self._climb(
-            landscape,
-            GLANCE,
-            [landscape.random_settings([self.seed, k]) for k in range(GLANCES * count)],
+        count = self.starts or (
+            LARGE_STARTS if is_large else FEW_STARTS if size < SMALL else STARTS
         )
+        seeds = range(number * GLANCES * count, (number + 1) * GLANCES * count)
+        starts = [Climbed(np.inf, landscape.random_settings([self.seed, k])) for k in seeds]
+        rough = self._climb(landscape, GLANCE, starts)
         if not self.interrupted:
-            rough = self._climb(landscape, ROUGH, [c.settings for c in rough[:count]]) or rough
+            stages = PATIENT if number % 2 else ROUGH
+            rough = self._climb(landscape, stages, [*guesses, *rough[:count]]) or rough
         if self.interrupted:
-            return [rough[0]._replace(value=0)] if rough else []
-        finalists = [c.settings for c in rough if c.value < 1 - VIOLATION][
-            : 1 if is_large else FINALISTS
-        ]
-        for _, exact in [pair for pair in known[:1] if pair[0] < 1 - VIOLATION or not finalists]:
-            if (settings := landscape.admitted(self._numerical(landscape, exact))) is not None:
-                finalists.insert(0, settings)
-        return (
-            self._climb(landscape, BRIEF if is_large else FINE, finalists)
-            or rough[:1] * self.interrupted
-        )
+            return [c._replace(value=0) for c in rough[:1]], True
+        finalists = [c for c in rough[: 1 if is_large else FINALISTS] if c.value < 1 - VIOLATION]
+        fine = self._climb(landscape, BRIEF if is_large else FINE, finalists)
+        if self.interrupted:
+            return fine or rough[:1], True
+        return fine, any(1 - c.value > LASTING * (1 - rough[0].value) for c in fine)
 
-    def _rated(self, landscape: Landscape, candidates: Iterable[ExactSettings]) -> Iterator[Rated]:
-        return (
-            (landscape.visibility(self._numerical(landscape, exact)), exact) for exact in candidates
-        )
+    def _optima(self, landscape: Landscape, known: list[Rated]) -> list[Climbed]:
+        optima: list[Climbed] = []
+        for number in range(1 if self.starts else ROUNDS):
+            guesses = [] if number else self._guesses(landscape, known)
+            found, has_lasted = self._round(landscape, guesses, number)
+            optima += found
+            if has_lasted:
+                break
+        return sorted(optima, key=lambda climbed: round(climbed.value, VALUE_DIGITS))
+
+    def _textbook(self, space: SettingSpace, landscape: Landscape, narrow: bool) -> list[Rated]:
+        """Rate textbook settings, the best first; ``narrow`` ones too, if the others are weak."""
+        is_unlikely = not space.is_real and landscape.reduction.count <= limits.search_moments
+        rated = partial(_rated, space, landscape, goal=1 - USUAL_TOLERANCE if is_unlikely else None)
+        found = list(rated(textbook_settings(landscape.scenario, space.free)))
+        if narrow and not any(v < WEAK for v, _ in found):
+            previous = 1 - VIOLATION
+            for pair in rated(narrow_settings(landscape.scenario, space.free)):
+                if pair[0] > previous < 1 - VIOLATION:  # past the best
+                    break
+                found.append(pair)
+                previous = pair[0]
+        return sorted(found, key=lambda pair: round(pair[0], RATING_DIGITS))
 
     def _best_form(self, scenario: Scenario, level: Level) -> tuple[Landscape, list[Rated]]:
         """
@@ -173,19 +179,15 @@ class Search:
         """
         options = []
         for form in self.forms:
-            self._use(form)
-            landscape = self._landscape(scenario, level)
-            rated = list(self._rated(landscape, textbook_settings(scenario, self.free)))
-            if form is self.forms[0] and not any(v < WEAK for v, _ in rated):
-                rated += self._rated(landscape, narrow_settings(scenario, self.free))
+            landscape = form.landscape(scenario, level)
             options.append(
-                (sorted(rated, key=lambda pair: round(pair[0], RATING_DIGITS)), form, landscape)
+                (self._textbook(form, landscape, form is self.forms[0]), form, landscape)
             )
         known, form, landscape = min(
             options,
             key=lambda option: round(option[0][0][0], RATING_DIGITS) if option[0] else np.inf,
         )
-        self._use(form)
+        self.space = form
         return landscape, known
 
     def _loss(self, visibility: float, tolerance_parts: int, violation_parts: int) -> float:
@@ -196,25 +198,27 @@ class Search:
         """Yield exact settings near numerical ones, the simplest first."""
 
         def rate(exact: ExactSettings) -> float:
-            return landscape.visibility(self._numerical(landscape, exact))
+            return landscape.visibility(self.space.numerical(landscape, exact))
 
-        yield from self._rated(landscape, rounded_settings(settings, self.free, COARSE_WIDTHS))
-        if self.is_real and all(f.is_even and f.size == 2 for f in self.free.values()):
-            yield from self._rated(landscape, angle_settings(settings, self.free))
+        free, rated = self.space.free, partial(_rated, self.space, landscape)
+        yield from rated(rounded_settings(settings, free, COARSE_WIDTHS), goal)
+        if self.space.is_real and all(f.is_even and f.size == 2 for f in free.values()):
+            yield from rated(angle_settings(settings, free), goal)
             # Two digits seldom come as near as the usual tolerance.
             for denominator in DENOMINATORS if self.tolerance > USUAL_TOLERANCE else ():
-                yield two_digit_settings(settings, self.free, rate, goal, denominator)
-        yield from self._rated(landscape, rounded_settings(settings, self.free, FINE_WIDTHS))
+                yield two_digit_settings(settings, free, rate, goal, denominator)
+        yield from rated(rounded_settings(settings, free, FINE_WIDTHS), goal)
+        yield from rated(rounded_settings(settings, free, FINE_WIDTHS[-3:]))
 
     def _without_spare_settings(
         self, landscape: Landscape, seen: list[Rated], known: list[Rated]
     ) -> list[Rated]:
         """If fewer settings do as well as the best found, say so, and prefer evenly spread ones."""
         scenario, (least, exact) = landscape.scenario, min(seen, key=lambda pair: pair[0])
-        settings, fewer, words = self._numerical(landscape, exact), np.inf, landscape.words
+        settings, fewer, words = self.space.numerical(landscape, exact), np.inf, landscape.words
         counts = [len(row) for row in scenario.outcomes]
         for p, x in reversed(scenario.settings):
-            if counts[p] > 2 and p in self.free:
+            if counts[p] > 2 and p in self.space.free:
                 rest = [word for word in words if all(y != x for y, _ in word[p])]
                 visibility = replace(landscape, words=rest).visibility(settings)
                 if visibility < least + self.tolerance:
@@ -267,33 +271,30 @@ class Search:
         for tolerance, exact in islice(
             self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS
         ):
-            measurements = [
-                self.fixed.get(p) or [projectors(basis, d) for basis, d in zip(exact[p], orders)]
-                for p, orders in enumerate(scenario.outcomes)
-            ]
             try:
-                return self.prove(Realization(self.state, measurements).model, level, tolerance)
+                may_print = self.tolerance > USUAL_TOLERANCE or is_simple(exact)
+                return self.prove(self.space.model(scenario, exact), level, tolerance, may_print)
             except (CertificateNotFound, TooLarge) as error:
                 failure = error
         raise failure
 
     def _may_use_blocks(self, settings: list[int] | None, outcomes: list[int]) -> bool:
-        rank = self.frames[0].size
-        is_free = not self.fixed and settings in (None, [2, 2] if rank == 2 else [3, 4])
+        rank = self.space.frames[0].size
+        is_free = not self.space.fixed and settings in (None, [2, 2] if rank == 2 else [3, 4])
         return is_free and outcomes == [rank, rank]
 
     def _is_faint(self) -> bool:
-        values = np.linalg.svd(self.state.astype(complex), compute_uv=False)
-        return self.frames[0].size == 2 and bool(values[0] > FAINT * values[1])
+        values = np.linalg.svd(self.space.state.astype(complex), compute_uv=False)
+        return self.space.frames[0].size == 2 and bool(values[0] > FAINT * values[1])
 
     def run(self, level: Level, settings: list[int] | None, outcomes: list[int] | None) -> Proof:
         """Two parties for whom the search fails get the construction of ``schmidt_blocks.py``."""
-        outcomes = outcomes or [frame.size for frame in self.frames]
+        outcomes = outcomes or self.space.ranks()
         higher = ("2 + local 1", "local 2") if level == "local 1" else ()
         if not higher or not self._may_use_blocks(settings, outcomes):
             return self._at_levels([level, *higher], settings, outcomes)
         if self._is_faint():
-            return block_proof(self.state, self.frames[0].columns)
+            return block_proof(self.space.state, self.space.frames[0].columns)
         # Only for qutrits do higher levels help. Past them, climbing takes minutes and seldom does.
         rank = outcomes[0]
         most = limits.search_moments if rank <= 3 or self.starts else 1
@@ -302,7 +303,7 @@ class Search:
                 return self._at_levels([level, *higher * (rank == 3)], settings, outcomes)
         except (CertificateNotFound, TooLarge) as error:
             try:
-                return block_proof(self.state, self.frames[0].columns)
+                return block_proof(self.space.state, self.space.frames[0].columns)
             except CertificateNotFound as obstacle:
                 raise CertificateNotFound(
                     f"the search found nothing, and {obstacle}, or try more starts="
@@ -311,20 +312,16 @@ class Search:
     def _at_levels(
         self, levels: list[Level], settings: list[int] | None, outcomes: list[int]
     ) -> Proof:
-        parties, self.is_count_given = range(self.state.ndim), settings is not None
+        parties, self.is_count_given = range(self.space.state.ndim), settings is not None
         tried: list[str] = []
         counts = (
             [settings]
             if settings
-            else [[m] * len(parties) for m in ((2, 3) if self.is_real else (3,))]
+            else [[m] * len(parties) for m in ((2, 3) if self.space.is_real else (3,))]
         )
-        with Progress("tailor") as progress:
+        with Progress("tailor") as progress, one_thread():
             for current, count in ((current, count) for current in levels for count in counts):
-                rows = [
-                    [len(m) for m in self.fixed[p]] if p in self.fixed else [outcomes[p]] * count[p]
-                    for p in parties
-                ]
-                scenario = Scenario.read(rows)
+                scenario = self.space.scenario(count, outcomes)
                 progress.update(f"{max(count)} settings")
                 try:
                     return self._attempt(scenario, current)
@@ -336,7 +333,7 @@ class Search:
                     tried.append(f"{scenario} at level {current!r} ({error})")
         form = (
             ""
-            if self.is_real
+            if self.space.is_real
             else " No real form of the state was found, so the settings were complex."
         )
         raise CertificateNotFound(

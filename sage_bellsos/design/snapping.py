@@ -8,21 +8,26 @@ import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario
+from ..exact.lattice import short_basis
 from ..exact.linalg import array_of
 from ..exact.scalar import root_of_unity
-from ..quantum.nearby import orthogonalised, rounded_entries
+from ..gram.cone import number_field
+from ..quantum.nearby import orthogonalised, projectors_on, rounded_entries
 from ..quantum.numerical import Basis
 from ..sage_types import Exact, Integers, Rational
-from .ascent import Settings
 from .frames import scalars
+from .turning import Settings
 
-# An exact measurement: orthogonal vectors in the party's own space, and their outcomes.
+# An exact measurement: vectors in a frame's coordinates, and their outcomes. Gram-Schmidt on them,
+# and then on the frame's own vectors, gives its basis. That costs a larger field, so it is put off.
 ExactBasis = tuple[list[Exact], Integers]
 ExactSettings = dict[int, list[ExactBasis]]
 # How far an entry may move in rounding. Each about halves the last, so simple numbers come first.
 COARSE_WIDTHS = (0.2, 0.1)
 FINE_WIDTHS = (0.05, 0.025, 0.012, 0.006, 0.003, 0.001, 0.0003)
 NARROWNESS = (3, 5, 8, 16, 32, 64, 128)  # cotangents of half the angle to Z
+SIMPLE = 3  # the height of coordinates up to which three parties have had short proofs
+INDEPENDENT = 1e-9  # Gram-Schmidt leaves less of a dependent vector, and far more of another
 ANGLE_PARTS = (4, 6)  # multiples of pi/4 and pi/6 need only square roots
 
 
@@ -37,16 +42,26 @@ class Frame:
         self.unitary = columns.astype(complex) / self.lengths
 
     def numerical(self, basis: ExactBasis) -> Basis:
-        vectors = self.unitary.conj().T @ np.array(basis[0]).T.astype(complex)
-        return vectors / np.linalg.norm(vectors, axis=0), basis[1]
+        kept = np.zeros((self.size, 0))
+        for v in (*(v.astype(complex) * self.lengths for v in basis[0]), *np.eye(self.size)):
+            rest = v - kept @ (kept.conj().T @ v)
+            if (length := np.linalg.norm(rest)) > INDEPENDENT * np.linalg.norm(v):
+                kept = np.column_stack([kept, rest / length])
+        return kept, basis[1]
 
     def exact(
         self, coordinates: Sequence[Exact | Sequence[object]], labels: Integers
     ) -> ExactBasis:
-        vectors = [self.columns @ scalars(v) for v in coordinates]
-        return orthogonalised([*vectors, *self.columns.T]), labels
+        return list(map(scalars, coordinates)), labels
+
+    def projectors(self, basis: ExactBasis, outcomes: int) -> list[Exact]:
+        """Whatever lies outside the state's support goes to outcome 0."""
+        vectors = orthogonalised([*(self.columns @ v for v in basis[0]), *self.columns.T])
+        return projectors_on(vectors, basis[1], outcomes)
 
     def rounded(self, basis: Basis, width: float) -> ExactBasis:
+        if self.is_even and (self.size > 2 or basis[0].imag.any()):
+            return [rounded_entries(v, 0) for v in short_basis(basis[0], width)], basis[1]
         vectors = (basis[0] / self.lengths[:, None]).T[:-1]
         coordinates = [rounded_entries(v / v[np.argmax(abs(v))], width) for v in vectors]
         return self.exact(coordinates, basis[1])
@@ -97,6 +112,15 @@ def narrow_settings(
             }
 
 
+def is_simple(exact: ExactSettings) -> bool:
+    """Tell whether settings are like the textbook's, so that a proof may fit on a page."""
+    vectors = (v for row in exact.values() for basis, _ in row for v in basis)
+    numbers = (x for v in vectors for x in v)
+    return all(
+        q.height() <= SIMPLE for x in numbers for q in number_field(x.domain).coordinates(x.value)
+    )
+
+
 def in_standard_order(bases: list[Basis]) -> list[Basis]:
     """Relabel a qubit's settings and outcomes, so that parties that measure alike look alike."""
     if any(sorted(labels) != [0, 1] for _, labels in bases):
@@ -121,15 +145,3 @@ def angle_settings(settings: Settings, frames: dict[int, Frame]) -> Iterator[Exa
 
     for parts in ANGLE_PARTS:
         yield {p: [to_angle(f, basis, parts) for basis in settings[p]] for p, f in frames.items()}
-
-
-def projectors(basis: ExactBasis, outcomes: int) -> list[Exact]:
-    """Whatever lies outside the state's support goes to outcome 0."""
-    vectors, labels = basis
-    one = scalars(np.eye(len(vectors[0]), dtype=int))
-    parts = [np.outer(v, v.conj()) / (v.conj() @ v) for v in vectors]
-    later = [
-        sum((part for part, label in zip(parts, labels) if label == a), one - one)
-        for a in range(1, outcomes)
-    ]
-    return [one - sum(later), *later]

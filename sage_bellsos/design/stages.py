@@ -122,10 +122,15 @@ def _inner_range(cone: Cone, local: LocalSet) -> Floats:
     return range_of(gram) if gram.size else cone.basis[:, :0]
 
 
+def allowed_visibility(best: Best, tolerance: float) -> float:
+    least = best.optimum.visibility
+    return least + min(SPENT * tolerance, KEPT * (1 - least))
+
+
 def find_demands(model: Model, cone: GramCone, best: Best, tolerance: float) -> Demands:
-    least, rigidity = best.optimum.visibility, Rigidity(model)
+    rigidity = Rigidity(model)
     rank = rigidity.rank(cone.moments.words, _inner_range(cone, best.local))
-    return Demands(least + min(SPENT * tolerance, KEPT * (1 - least)), rigidity, rank)
+    return Demands(allowed_visibility(best, tolerance), rigidity, rank)
 
 
 def find_fewest_words(cone: GramCone, best: Best, demands: Demands) -> GramCone:
@@ -175,15 +180,17 @@ def goal_of(face: Face, demands: Demands) -> Goal:
     return Goal(bell_polynomials(cone, local), rows, partial(demands.holds_firmly, cone))
 
 
-def find_rounded_point(face: Face, demands: Demands) -> ExactPoint:
+def find_rounded_point(face: Face, visibility: float) -> ExactPoint:
     """Round a Gram matrix of maximal rank."""
-    squares = simplest_squares(face.cone, *face.best, face.centre, demands.visibility)
+    squares = simplest_squares(face.cone, *face.best, face.centre, visibility)
     return ExactPoint(face.cone.domain, squares)
 
 
 def find_short_point(face: Face, demands: Demands) -> ExactPoint:
     squares = short_squares(face.cone, goal_of(face, demands))
-    return ExactPoint(face.cone.domain, squares) if squares else find_rounded_point(face, demands)
+    if not squares:
+        return find_rounded_point(face, demands.visibility)
+    return ExactPoint(face.cone.domain, squares)
 
 
 def is_acceptable(proof: Proof, demands: Demands) -> bool:
@@ -205,7 +212,9 @@ def _tidy_scale(domain: NumberDomain, coefficients: list[Element]) -> Element:
 
     def untidiness(scale: Element) -> tuple[bool, int, bool, int]:
         values = {c * scale: count for c, count in counts.items()}
-        is_swollen = scale != 1 and max(abs(domain.approx(x)) for x in values) > LARGEST_COEFFICIENT
+        is_swollen = (
+            scale != 1 and np.abs(list(map(domain.approx, values))).max() > LARGEST_COEFFICIENT
+        )
         irrational = sum(
             n for x, n in values.items() if domain.rational(x + domain.conj(x)) is None
         )

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
+from functools import cache, partial
 
 from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party, sequence
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound, TooLarge, warn_user
 from ..gram.cone import GramCone
 from ..kernel.proof import Proof
 from ..progress import Progress
@@ -20,8 +21,10 @@ from .family import tailor_family
 from .pair_search import search_pairs
 from .pairs import PAIRS, Pairs, is_pairs
 from .search import Search
+from .setting_space import SettingSpace
 from .simplification import shortened
 from .stages import (
+    allowed_visibility,
     find_demands,
     find_face,
     find_fewest_words,
@@ -35,6 +38,7 @@ from .stages import (
 from .target import read_target
 
 LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
+FEW_NULLIFIERS = 8  # with more, and arbitrary settings, elimination swells to megabytes
 USUAL, MANY = "local 1", 5  # from so many parties on, that level takes a minute or more
 
 
@@ -118,14 +122,21 @@ def tailor(
     )
     starts = None if starts is None else integer(starts, "starts", 1)
     options = tolerance, starts, integer(seed, "seed"), executor
+    space = cache(partial(SettingSpace.of, target))
 
     def at(level: Level) -> Proof:
         if target.is_complete():
             return tailor_to(target.model(), level, tolerance)
-        if is_pairs(level):
-            return search_pairs(target, each_settings, each_outcomes, tolerance)
-        search = Search(target.tensor(), target.projectors, *options, prove=tailor_to)
-        return search.run(level, each_settings, each_outcomes)
+        if not is_pairs(level):
+            search = Search(space(), *options, prove=tailor_to)
+            return search.run(level, each_settings, each_outcomes)
+        proof = search_pairs(space(), each_settings, each_outcomes, tolerance)
+        if starts or seed or executor:
+            warn_user(
+                "at level 'pairs', only textbook settings are tried, so starts, seed and executor "
+                "had no effect; they serve level='local 1'"
+            )
+        return proof
 
     return certificate_of(_at_default_level(at, parties) if level is None else at(level))
 
@@ -144,8 +155,12 @@ def _at_default_level(at: Callable[[Level], Proof], parties: int) -> Proof:
         raise
 
 
-def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
-    """Run the stages that follow the reading of the input, or the choice of settings."""
+def tailor_to(model: Model, level: Level, tolerance: float, may_print: bool = True) -> Proof:
+    """
+    Run the stages that follow the reading of the input, or the choice of settings.
+
+    ``may_print`` is false for settings with which only a small cone has a short proof.
+    """
     if is_pairs(level):
         return Pairs(model).proof(tolerance)
     with Progress("tailor") as progress:
@@ -154,6 +169,9 @@ def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
         cone = GramCone.of_space(nullifiers.space)
         progress.update(f"{len(cone.free)} nullifiers")
         best = find_optimum(cone, level)
+        if not may_print and len(cone.free) > FEW_NULLIFIERS:
+            allowed = allowed_visibility(best, tolerance)
+            return make_proof(model, find_rounded_point(find_face(cone, best, level), allowed))
         demands = find_demands(model, cone, best, tolerance)
         with suppress(CertificateNotFound):
             small = find_fewest_words(cone, best, demands)
@@ -163,4 +181,4 @@ def tailor_to(model: Model, level: Level, tolerance: float) -> Proof:
                 return proof
         # Squares of maximal rank give an expression that self-tests whatever any other one does.
         face = find_face(cone, best, level)
-        return shortened(make_proof(model, find_rounded_point(face, demands)))
+        return shortened(make_proof(model, find_rounded_point(face, demands.visibility)))

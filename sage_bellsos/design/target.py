@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import lcm, prod
 
 import numpy as np
@@ -16,25 +16,32 @@ from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, unify_least
 from ..gram.cone import number_field
 from ..quantum import nearby, projective
-from ..quantum.arrays import floats_of, scalar_at
+from ..quantum.arrays import floats_of, require_numbers
 from ..quantum.inputs import exact_matrices, given_settings, in_domain
 from ..quantum.kets import Ket, Parties, exact_amplitudes, read_ket
 from ..quantum.model import Index, Model
 from ..quantum.realization import Realization
+from ..quantum.schmidt_rounding import nearby_schmidt_form, schmidt_rank
 from ..sage_types import Exact
 from ..size_limits import check_size
 from ..symbolic.reading import InexactNumber
 
+FOR_A_FAMILY = "tailor needs numbers; for a family, give a point with near="
 LONGEST_RATIO = 10**5  # floats that need longer fractions were cut from other numbers, not typed
 
 
 @dataclass(frozen=True)
 class Target:
-    """A state, and the projectors of each setting of the parties whose settings were given."""
+    """
+    A state, and the projectors of each setting of the parties whose settings were given.
+
+    ``schmidt_vectors`` holds each party's as columns, if the state was built from them.
+    """
 
     dimensions: tuple[int, ...]
     amplitudes: dict[Index, Scalar]
     projectors: dict[int, list[list[Exact]]]
+    schmidt_vectors: list[Exact] | None = None
 
     def is_complete(self) -> bool:
         return len(self.projectors) == len(self.dimensions)
@@ -50,15 +57,6 @@ class Target:
         for index, x in zip(self.amplitudes, values):
             tensor[index] = Scalar(domain, x)
         return tensor
-
-
-def _require_numbers(entries: Iterable[object], where: str) -> None:
-    symbols = sorted({name for x in entries for name in scalar_at(x, where).symbols()})
-    if symbols:
-        raise ValueError(
-            f"tailor needs numbers, but the entries of {where} depend on {', '.join(symbols)}; "
-            "for a family, give a point with near="
-        )
 
 
 def _field_of(scalars: Iterable[Scalar], outcomes: int = 1) -> NumberDomain:
@@ -80,7 +78,7 @@ def algebraic_state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], flo
     entries = array_of(list(ket.entries.values()))
     try:
         amplitudes = exact_amplitudes(ket)
-        _require_numbers(amplitudes.values(), "the state")
+        require_numbers(amplitudes.values(), "the state", FOR_A_FAMILY)
         _field_of(amplitudes.values())
         if not any(map(spacing, entries)) or all(map(_is_short, amplitudes.values())):
             return amplitudes, None
@@ -108,7 +106,7 @@ def algebraic_setting(
 ) -> tuple[list[Exact], float | None]:
     """Return algebraic projectors, and how far they are from the given ones, if not equal."""
     entries = [x for m in given for x in m.flat]
-    _require_numbers(entries, where)
+    require_numbers(entries, where, FOR_A_FAMILY)
     try:
         return _exact_projectors(exact_matrices(given, where), where), None
     except ValueError as error:
@@ -125,6 +123,20 @@ def algebraic_setting(
             raise
     exact = nearby.nearby_projectors(projectors, distance)
     return exact, nearby.measurement_distance(values, [p.astype(complex) for p in exact])
+
+
+def _in_schmidt_form(ket: Ket, distance: float) -> tuple[Target, float] | None:
+    """Move a state to one with exact Schmidt vectors, if a search would be lost without them."""
+    check_size("dimension", prod(ket.dimensions), "the dimension of the joint space")
+    values = np.zeros(ket.dimensions, dtype=complex)
+    values[tuple(zip(*ket.entries))] = floats_of(array_of(list(ket.entries.values())), "the state")
+    is_real, rank = not values.imag.any(), schmidt_rank(values, distance)
+    if rank < 3 + is_real or is_real and np.count_nonzero(values) == rank:
+        return None
+    state, vectors = nearby_schmidt_form(values.real if is_real else values, distance)
+    amplitudes = {index: x for index, x in np.ndenumerate(state) if x}
+    moved = nearby.state_distance(values.ravel(), state.astype(complex).ravel())
+    return Target(ket.dimensions, amplitudes, {}, vectors), moved
 
 
 def read_parties(dimensions: object, known: list[int | None]) -> Parties:
@@ -154,6 +166,9 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
             f"the dimensions {list(ket.dimensions)} must be those of two or more parties"
         )
     amplitudes, moved = algebraic_state(ket, distance)
+    target = Target(ket.dimensions, amplitudes, {})
+    if moved is not None and not given and len(ket.dimensions) == 2:
+        target, moved = _in_schmidt_form(ket, distance) or (target, moved)
     changes = [] if moved is None else [f"the state moved by {moved:.1e} in trace distance"]
     settings = {
         p: [algebraic_setting(m, f"party {p}, setting {x}", distance) for x, m in enumerate(row)]
@@ -168,4 +183,4 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
             "a smaller tolerance= gives a nearer one"
         )
     projectors = {p: [exact for exact, _ in row] for p, row in settings.items()}
-    return Target(ket.dimensions, amplitudes, projectors)
+    return replace(target, projectors=projectors)

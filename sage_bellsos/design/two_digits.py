@@ -13,8 +13,8 @@ from math import gcd
 
 import numpy as np
 
-from .ascent import Settings
 from .snapping import ExactSettings, Frame
+from .turning import Settings
 
 DENOMINATORS = (17, 41, 99)  # tried in turn, since tightness forces coefficients with their powers
 SWEEPS = 3  # the start is within one step of the optimum, so more seldom help

@@ -26,9 +26,10 @@ from ..exact.linalg import array_of, boxed, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, SCALARS, Scalar, unify, unify_least
 from ..kernel.polytope import noise, shape_of
+from ..quantum.arrays import require_numbers
 from ..quantum.inputs import given_settings
 from ..quantum.kets import Ket, read_state
-from ..quantum.mixed import Component, algebraic_mixture, require_numbers
+from ..quantum.mixed import Component, algebraic_mixture
 from ..quantum.numerical import NumericalRealization
 from ..sage_types import Exact
 from ..size_limits import check_size, limits

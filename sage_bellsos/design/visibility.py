@@ -4,7 +4,7 @@ The least visibility in a cone of Gram matrices, in floating point.
 With the quantum bound fixed at 1 and no constant term, the visibility is the local bound. It is
 minimised through the dual program, over moments ``x`` and weights ``w`` of deterministic points:
 
-    maximise -x[0]  with  M(x) positive,  behaviour(x) + sum of w[k] point[k] = pull,
+    maximise -x[0]  with  M(x) positive,  behaviour(x) + sum of w[k] point[k] = 0,
                           w >= 0,  sum of w = 1.
 
 The multiplier of ``M(x)`` is the Gram matrix of ``1 - S``. If the points are too many to list,
@@ -14,6 +14,7 @@ those that score best on ``S`` are added until none beats the known ones: a cutt
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -59,6 +60,10 @@ class LocalSet:
             self._add(
                 [tuple(tuple(random.integers(row)) for row in outcomes) for _ in range(NEW_CUTS)]
             )
+
+    def copy(self) -> LocalSet:
+        """Return a set that is filled in by itself, so that no result depends on earlier work."""
+        return copy(self)
 
     def point(self, values: Floats) -> Floats:
         """Return the coordinates of behaviours, given the values of :attr:`words`."""
@@ -113,16 +118,10 @@ class Optimum(NamedTuple):
 def least_visibility(
     local: LocalSet,
     blocks: list[Block],
-    pull: Floats | float = 0,
     solver: str | None = None,
     tolerance: float = TOLERANCE,
 ) -> Optimum:
-    """
-    Minimise ``L(S) - S(pull)`` over the expressions for which ``1 - S`` is a sum of squares.
-
-    On the moment side, that is to make the identity's moment small while the behaviour is
-    ``pull`` minus a local one.
-    """
+    """Minimise the local bound over the expressions for which ``1 - S`` is a sum of squares."""
     count, size = local.reduction.count, len(local.variables)
     while True:
         weights = len(local.points)
@@ -134,10 +133,10 @@ def least_visibility(
             -np.eye(1, count + weights)[0],
             blocks,
             equalities,
-            np.append(pull + np.zeros(size), 1),
+            np.eye(size + 1)[-1],
             positive,
         )
-        solution = solve(program, solver, tolerance, independent=bool(np.any(pull)))
+        solution = solve(program, solver, tolerance)
         if solution.error > max(UNSOLVED, 100 * tolerance):
             return Optimum(np.inf)
         expression = -np.sum([b.adjoint(z) for b, z in zip(blocks, solution.duals)], axis=0)[

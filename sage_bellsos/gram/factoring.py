@@ -115,8 +115,9 @@ def gram_squares(domain: NumberDomain, gram: Exact) -> list[tuple[Element, Vecto
         return _split_squares(domain, gram)
     for weight, row in hermitian_squares(domain, rows_of(gram)):
         squares.append((weight, row))
-        budget -= length(domain, [weight, *row.values()])
-        if budget < 0:
+        budget -= (size := length(domain, [weight, *row.values()]))
+        # Later rows have fewer entries, but longer ones.
+        if budget < size * (len(gram) - len(squares)) // 3:
             return _split_squares(domain, gram)
         if domain.sign(weight) <= 0:
             raise CertificateNotFound("the rounded Gram matrix is not positive definite")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,3 +113,8 @@ def exact_entries(entries: Exact, name: Callable[[int], str]) -> list[Scalar]:
             found = simple_value(z, error) if error and typed_decimal(abs(z)) is None else None
             scalars[i] = exact(entries.flat[i], name(i)) if found is None else found
     return scalars
+
+
+def require_numbers(entries: Iterable[object], where: str, advice: str = "give numbers") -> None:
+    if symbols := sorted({name for x in entries for name in scalar_at(x, where).symbols()}):
+        raise ValueError(f"the entries of {where} depend on {', '.join(symbols)}; {advice}")

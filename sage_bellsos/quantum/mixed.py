@@ -9,7 +9,7 @@ the squared lengths of the basis, which saves square roots and proves that ``rho
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from math import prod
 from typing import NamedTuple
@@ -26,7 +26,7 @@ from ..exact.scalar import SCALARS, Scalar, unify_least
 from ..sage_types import Exact, Floats
 from ..size_limits import check_size
 from ..symbolic.reading import InexactNumber
-from .arrays import exact_entries, floats_of, scalar_at
+from .arrays import exact_entries, floats_of, require_numbers
 from .kets import MATRIX_ROUNDINGS, Density, Ket, simple_ratios
 from .model import Index, Model, least_model
 from .nearby import nearby_mixture
@@ -39,11 +39,6 @@ UNNOTICED = 1e-9  # a change that makes a matrix positive, and needs no warning
 class Component(NamedTuple):
     weight: Scalar
     amplitudes: dict[Index, Scalar]
-
-
-def require_numbers(entries: Iterable[object], where: str) -> None:
-    if symbols := sorted({name for x in entries for name in scalar_at(x, where).symbols()}):
-        raise ValueError(f"the entries of {where} depend on {', '.join(symbols)}; give numbers")
 
 
 def _exact_mixture(density: Density, scalars: list[Scalar]) -> list[Component] | None:

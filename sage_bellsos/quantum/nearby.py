@@ -95,6 +95,16 @@ def orthogonalised(vectors: Sequence[Exact]) -> list[Exact]:
     return kept
 
 
+def projectors_on(vectors: Sequence[Exact], labels: Integers, outcomes: int) -> list[Exact]:
+    """Sum the projectors on orthogonal vectors by their labels; outcome 0 takes the rest."""
+    one = rounded_entries(np.eye(len(vectors[0])), 0)
+    projectors = [one - one] * outcomes
+    for v, a in zip(vectors, labels):
+        if a:
+            projectors[a] = projectors[a] + np.outer(v, v.conj() / (v.conj() @ v))
+    return [one - sum(projectors[1:]), *projectors[1:]]
+
+
 def rounded_entries(values: Floats, width: float) -> Exact:
     """Return the simplest Gaussian rationals within ``width`` in each part."""
     parts = ([simplest_rational(float(p), width) for p in (z.real, z.imag)] for z in values.flat)

@@ -11,7 +11,7 @@ complex numbers. A party's operators are stacked in Collins-Gisin order.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -19,7 +19,7 @@ import numpy as np
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
-from ..algebra.scenario import Scenario, Word
+from ..algebra.scenario import LocalWord, Scenario, Word
 from ..algebra.tables import REAL_SLACK, behavior_table, contract
 from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
@@ -151,12 +151,22 @@ class NumericalRealization(SageObject):
         values = (-1) ** labels if d == 2 else np.exp(2j * np.pi * labels * power / d)
         return (unitary * values) @ unitary.conj().T
 
+    def _local(self, party: int, local: LocalWord) -> Floats:
+        one = np.eye(self.dimensions()[party])
+        return reduce(np.matmul, (self._power(party, x, k) for x, k in local), one)
+
     def word_operator(self, word: Word) -> Floats:
-        factors: Iterator[Floats] = (
-            reduce(np.matmul, (self._power(p, x, k) for x, k in local), np.eye(size))
-            for p, (local, size) in enumerate(zip(word, self.dimensions()))
-        )
-        return reduce(np.kron, factors)
+        return reduce(np.kron, (self._local(p, local) for p, local in enumerate(word)))
+
+    def images(self, words: Sequence[Word]) -> Floats:
+        """Return each word applied to the state, as a row."""
+        result = np.broadcast_to(self.vector, (len(words), len(self.vector)))
+        for p, size in enumerate(self.dimensions()):
+            known = {local: self._local(p, local) for local in {word[p] for word in words}}
+            factors = np.array([known[word[p]] for word in words])
+            # Each step moves one party's axis to the end.
+            result = (factors @ result.reshape(len(words), size, -1)).swapaxes(1, 2)
+        return result.reshape(len(words), -1)
 
     def moment(self, word: Word) -> complex:
         return complex(np.vdot(self.vector, self.word_operator(word) @ self.vector))

@@ -13,6 +13,7 @@ import scipy
 from ..sage_types import Floats, Integers
 
 CHUNK = 4_000_000  # entries of scratch space
+MANY_WORDS = 100  # from here on, transposing a batch of products costs more than a loop over it
 NO_POINT: Floats = np.empty(0)  # stands for the point of a program that was not solved
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
@@ -126,11 +127,23 @@ class SparseBlock:
 
     def schur(self, scaling: Floats) -> Floats:
         half = self.frame @ scaling.conj().T
-        weight, conjugate = half @ half.conj().T, self.entries.conj()
-        mirror, result = weight.conj(), np.empty((self.count, self.count))
+        weight = half @ half.conj().T
+        return self.sandwiched(weight, weight)
+
+    @cached_property
+    def _conjugate(self) -> scipy.sparse.csr_matrix:
+        return self.entries.conj()
+
+    def sandwiched(self, left: Floats, right: Floats) -> Floats:
+        """Return ``trace(M_i left M_j right)``, for Hermitian matrices on the words."""
+        mirror, result = left.conj(), np.empty((self.count, self.count))
         for variables, rows, columns, values in self._batches:
-            sandwiches = (mirror[rows] * values).transpose(0, 2, 1) @ weight[columns]
-            result[variables] = (conjugate @ sandwiches.reshape(len(variables), -1).T).real.T
+            products = (mirror[rows] * values).transpose(0, 2, 1) @ right[columns]
+            flat = products.reshape(len(variables), -1)
+            if self.words < MANY_WORDS:
+                result[variables] = (self._conjugate @ flat.T).real.T
+            else:
+                result[variables] = [(self._conjugate @ product).real for product in flat]
         return result
 
 
