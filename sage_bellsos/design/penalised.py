@@ -27,7 +27,7 @@ import numpy as np
 import scipy
 
 from ..sage_types import Floats
-from ..sdp.program import SparseBlock, real_form
+from ..sdp.program import SparseBlock
 from .visibility import LocalSet
 
 ITERATIONS = 40  # a cold start takes about ten
@@ -77,11 +77,7 @@ def _extremes(whitening: Floats, change: Floats, ratios: Floats) -> tuple[float,
 
 class PenalisedProgram:
     def __init__(self, local: LocalSet) -> None:
-        self.local, reduction = local, local.reduction
-        rows = SparseBlock(reduction.entries, reduction.frame(), reduction.is_real).flattened()
-        self.size = reduction.size * (2 - reduction.is_real)
-        rows = rows if reduction.is_real else real_form(rows, reduction.size)
-        self.rows = scipy.sparse.csr_matrix(rows)
+        self.local, (self.rows, self.size) = local, local.reduction.real_rows()
         self.columns = self.rows.T.tocsr()
         self.block = SparseBlock(self.rows, np.eye(self.size), True)
         self.forget()

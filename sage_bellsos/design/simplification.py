@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..algebra.scenario import word_key
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, TooLarge
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.fixed_expression import tight_proof
@@ -22,7 +22,7 @@ def shortened(proof: Proof) -> Proof:
         short = tight_proof(
             algebra_of(proof), proof.domain, proof.expression, proof.model, words, True
         )
-    except CertificateNotFound:
+    except (CertificateNotFound, TooLarge):
         return proof
     assert isinstance(short.domain, NumberDomain)
     return (

@@ -60,6 +60,10 @@ class Span:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def newest(self) -> Iterable[Element]:
+        """Return the entries of the last echelon row, whose length shows how elimination swells."""
+        return self._rows[-1][1].values() if self._rows else ()
+
     def split(self, vector: Mapping) -> tuple[Vector, Vector]:
         """Return ``(rest, c)`` with ``vector = rest + sum of c[label] * (its vector)``."""
         rest = {key: x for key, x in vector.items() if x}

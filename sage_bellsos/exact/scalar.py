@@ -9,7 +9,6 @@ from typing import NamedTuple
 from sage.categories.fields import Fields
 from sage.rings.complex_double import CDF
 from sage.rings.integer_ring import ZZ
-from sage.rings.qqbar import QQbar
 from sage.rings.rational_field import QQ
 from sage.structure.richcmp import op_EQ, op_NE, rich_to_bool
 from sage.symbolic.ring import SR
@@ -29,7 +28,7 @@ from ..sage_types import (
 from ..size_limits import check_size
 from .domain import Domain
 from .number_domain import RATIONALS, NumberDomain, algebraic, cyclotomic
-from .roots import POLYNOMIALS, enclose
+from .roots import POLYNOMIALS
 
 
 class FloatDomain:
@@ -224,8 +223,15 @@ class Scalar(FieldElement):
         degree = exponent.denominator()
         check_size("field_degree", degree, "the degree of a root")
         minimal = least.value.minpoly("x")(POLYNOMIALS.gen() ** degree)
-        root = QQbar(least.algebraic()) ** QQ((1, degree))
-        return Scalar(*algebraic(minimal, enclose(root))) ** exponent.numerator()
+        is_negative = least.is_real() and least.sign() < 0
+
+        def root(bits: int) -> Ball:
+            # A ball around a negative number would lie across the branch cut.
+            ball = least.domain.ball(-least.value if is_negative else least.value, bits)
+            turn = ball.parent()(QQ((int(is_negative), degree))).exppii()
+            return (ball.log() / degree).exp() * turn
+
+        return (Scalar(*algebraic(minimal, root)) if least else least) ** exponent.numerator()
 
     def __complex__(self) -> complex:
         return self.domain.approx(self.value)

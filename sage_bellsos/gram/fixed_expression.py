@@ -20,7 +20,7 @@ from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
 from ..algebra.terms import Square, Terms, converted
 from ..bounds.relaxation import is_real_in_projectors, moment_matrix
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, TooLarge
 from ..exact.domain import Domain
 from ..exact.linalg import combination, scaled
 from ..exact.number_domain import NumberDomain
@@ -29,6 +29,7 @@ from ..kernel.proof import Proof
 from ..quantum.model import Model
 from ..sage_types import Floats
 from ..sdp.reduction import Reduction
+from ..size_limits import check_size
 from .cone import MARGIN, Centre, Cone, GramCone, number_field
 from .faces import least_face
 from .nullifiers import nullifier_space
@@ -83,6 +84,8 @@ def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, 
 
 
 def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> list[Square]:
+    unknowns = min(face.reduction.count, len(face.free) ** 2) * face.domain.degree
+    check_size("proof_work", unknowns**3 // 10, "the work of solving for an exact Gram matrix")
     # Rounding at a rational scale keeps the size's denominators out of the linear system.
     scale = domain.approx(difference[face.moments.scenario.identity]).real
     unit, exact = QQ(2) ** round(log2(scale)), face.numbered(domain, difference)
@@ -109,7 +112,7 @@ def _short(
         return None
     found = []
     for by_length in (False, True)[: 1 + (face.reduction.size * face.domain.degree <= QUICK)]:
-        with suppress(CertificateNotFound):
+        with suppress(CertificateNotFound, TooLarge):
             small, inner = _face(thinned(face, centre.gram, judge, by_length), domain, difference)
             goal = Goal([small.numbered(domain, difference)], np.zeros((0, 1)))
             found.append(

@@ -10,7 +10,6 @@ entries of ``L`` are simple. Several choices are tried, and the shortest result 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -19,7 +18,7 @@ from sage.arith.misc import gcd
 from ..algebra.terms import Square
 from ..errors import CertificateNotFound
 from ..exact.floats import simplest_rational
-from ..exact.linalg import Span, Vector, add_multiple, combination, relations, scaled
+from ..exact.linalg import Span, Vector, add_multiple, combination, scaled
 from ..exact.number_domain import NumberDomain
 from ..sage_types import Element, Floats
 from .factoring import length
@@ -32,6 +31,8 @@ SCALES = [*range(1, 200), *(round(200 * 1.02**k) for k in range(900))]  # of the
 STATEMENT = 3  # a digit of the inequality counts as so many in its proof, since more people read it
 CHOICES, BUDGET = 32, 150_000  # integer points to compare, while their squares total so many bits
 MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and seldom shorter
+SWOLLEN = 60_000  # bits, past which many squares with short numbers take less room than these
+TOO_LONG = "elimination gives numbers that are too long"
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
 
 
@@ -128,6 +129,8 @@ class _Peeling:
                 factor = -self.domain.conj(ratios[i]) * ratios[j]
                 add_multiple(gram[i].setdefault(j, {}), factor, row[a])
         self.squares.append((row[a], combination((c, basis[b]) for b, c in ratios.items())))
+        if length(self.domain, self.squares[-1][1].values()) > SWOLLEN:
+            raise CertificateNotFound(TOO_LONG)
 
     def integer_points(self, forms: list[Form]) -> Iterator[list[Form]]:
         """Yield equations that give the first independent forms small integers, ever larger."""
@@ -172,13 +175,25 @@ class _Peeling:
         return [(w, {words[i]: c for i, c in vector.items()}) for w, vector in pairs]
 
 
+def _free_entries(pattern: Pattern, used: list[int]) -> dict[int, Form]:
+    """Solve the pattern's equations exactly, unless the numbers swell past all use."""
+    span, kernel = Span(pattern.domain), {}
+    for i in reversed(used):
+        if (relation := span.add(i, pattern.polynomial(i))) is not None:
+            kernel[i] = relation
+        entries = span.newest() if relation is None else relation.values()
+        if max((length(pattern.domain, [c]) for c in entries), default=0) * len(used) > 2 * SWOLLEN:
+            raise CertificateNotFound(TOO_LONG)
+    return kernel
+
+
 def peeled_squares(pattern: Pattern) -> list[Square]:
     """Spend all the freedom of a new pattern, and return the shortest squares found."""
     pattern.drop_nullifiers()
     pattern.make_zeros()
     pattern.drop_nullifiers()
     domain, used = pattern.domain, pattern.used()
-    kernel = relations(domain, ((i, pattern.polynomial(i)) for i in reversed(used)))
+    kernel = _free_entries(pattern, used)
     if len(kernel) != pattern.region.basis.shape[1]:
         raise CertificateNotFound("floats and exact numbers disagree on the free Gram entries")
     forms = {i: {free: row[i] for free, row in kernel.items() if i in row} for i in used}
@@ -189,12 +204,16 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
     choices = [choice for pair in zip_longest(*points) for choice in pair if choice is not None]
     found: list[tuple[int, list[Square]]] = []
     for equations in [*choices[:1], *[[]] * (1 < len(kernel) <= MOST_RATIOS), *choices[1:]]:
-        with suppress(CertificateNotFound):
-            peeling = _Peeling(pattern, forms)
+        peeling = _Peeling(pattern, forms)
+        try:
             squares = peeling.finish(list(equations))
-            found.append(
-                (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)
-            )
+        except CertificateNotFound as error:
+            if str(error) == TOO_LONG:
+                break
+            continue
+        found.append(
+            (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)
+        )
         if sum(bits for bits, _ in found) > BUDGET:
             break
     if not found:

@@ -7,12 +7,11 @@ from ..errors import CertificateNotFound
 from .cone import GramCone
 from .factoring import length
 from .patterns import Goal, Pattern
-from .peeling import peeled_squares, written_size
+from .peeling import SWOLLEN, peeled_squares, written_size
 from .sparse_basis import sparse_basis
 
 LARGEST = 28  # nullifiers; the pattern has half the square of this many unknowns
 LONGEST = 300_000  # for their count times their bits; past it, exact elimination takes minutes
-SWOLLEN = 60_000  # bits, past which many squares with short numbers take less room than these
 
 
 def short_squares(face: GramCone, goal: Goal) -> list[Square] | None:

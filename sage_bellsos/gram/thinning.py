@@ -11,11 +11,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from ..progress import Progress
 from ..sage_types import Floats, Integers
-from ..sdp.reduction import Reduction
 from .cone import Cone, GramCone
 from .region import kernel
 from .sparse_basis import supported_on
@@ -32,16 +30,8 @@ def _cost(cone: Cone) -> float:
     return count**2 * (count / 3 + sum(block.size**2 for block in cone.blocks))
 
 
-def _orbits(reduction: Reduction) -> Integers:
-    size = reduction.size
-    moves = (
-        scipy.sparse.csr_matrix((np.ones(size), (g.target, range(size)))) for g in reduction.actions
-    )
-    return scipy.sparse.csgraph.connected_components(sum(moves, scipy.sparse.eye(size)))[1]
-
-
 def _kept_words(cone: GramCone, gram: Floats, judge: Judge, by_length: bool) -> Integers:
-    orbit, frame = _orbits(cone.reduction), np.linalg.qr(cone.basis)[0]
+    orbit, frame = cone.reduction.word_orbits, np.linalg.qr(cone.basis)[0]
     lengths = np.array([sum(map(len, word)) for word in cone.moments.words])
     kept, use = np.ones(len(orbit), dtype=bool), gram.diagonal().real.copy()
     needed: set[int] = set()

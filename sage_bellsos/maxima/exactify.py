@@ -23,7 +23,7 @@ from ..errors import CertificateNotFound, TooLarge
 from ..exact.domain import Domain
 from ..exact.linalg import approximate, array_of, boxed, entrywise, identity, relations, rows_of
 from ..exact.number_domain import cyclotomic
-from ..exact.recognition import Recogniser, precise
+from ..exact.recognition import DEGREES, Recogniser, precise
 from ..exact.scalar import Scalar, common_domain, unify
 from ..gram.cone import number_field
 from ..progress import Progress
@@ -35,6 +35,7 @@ from ..size_limits import limits
 from .refinement import Refinement, irreducible_part
 
 PRECISIONS = (160, 400, 1000, 2400, 5000)  # bits; higher degrees need more to be recognised
+LONG_DEGREE = 12  # a higher one that needs the most bits would take minutes in each later step
 ORTHONORMAL_DEGREE = 16  # past this, the square roots of an orthonormal basis are not taken
 SQUARINGS = 40  # the power 2^40 leaves only the top eigenspace
 INDEPENDENT = 1e-7  # a smaller relative squared length is the error of a dependent vector
@@ -181,16 +182,19 @@ def exactify(
     points = refinement.precise_points(
         lambda bits: entrywise(lambda x: precise(real_domain, x, bits), exact), PRECISIONS
     )
+    top = None
     with Progress("recognising") as progress:
         for bits, point, precise_tensor in points:
             progress.update(f"{bits} bits")
+            is_last = bits == PRECISIONS[-1]
+            largest = LONG_DEGREE if is_last and top is None else DEGREES[-1]
             try:
-                recognise = Recogniser(real_domain, bits - SPARE_BITS)
+                recognise = Recogniser(real_domain, bits - SPARE_BITS, largest)
                 top = recognise(refinement.value(point, precise_tensor))
-                if top is None and bits == PRECISIONS[-1]:
+                if top is None and is_last:
                     raise CertificateNotFound(
-                        f"{bits} bits of the maximum show no polynomial of degree up to "
-                        f"{recognise.largest}"
+                        f"{PRECISIONS[-2]} bits of the maximum show no polynomial of degree up to "
+                        f"{min(DEGREES[-1], limits.field_degree)}"
                     )
                 if top is None:
                     continue
@@ -199,5 +203,9 @@ def exactify(
                     for model in eigenstates(guess, domain, terms, top * unit + constant):
                         return orthonormal(model)
             except TooLarge:
-                return None
+                break
+    if top is not None and (degree := number_field(top.least().domain).degree) > LONG_DEGREE:
+        raise CertificateNotFound(
+            f"the maximum seems to have degree {degree}, and its maximiser was not recognised"
+        )
     return None

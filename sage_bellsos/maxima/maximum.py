@@ -8,16 +8,16 @@ proves the value (``gram/fixed_expression.py``).
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 from math import prod
 
 import numpy as np
 
 from ..algebra.element import BellPolynomial
-from ..algebra.levels import Level, level_words, require_scenario
-from ..algebra.scenario import Scenario, Word
+from ..algebra.levels import Level, require_scenario
+from ..algebra.scenario import Scenario
 from ..bounds.local import numerical_terms, real_coefficients
 from ..bounds.magnitude import require_range
 from ..bounds.relaxation import Relaxation
@@ -32,26 +32,11 @@ from ..proofs.certificate import Certificate, certificate_of
 from ..quantum.model import Model
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
-from ..size_limits import check_size, limits
 from .certify import algebraic_terms, allowance_for, from_relaxation
 from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify
+from .ladder import Rung, rungs, whole_level
 
-LADDER: tuple[Level, ...] = (
-    1,
-    "local 1",
-    2,
-    "2 + local 1",
-    3,
-    "3 + local 1",
-    "local 2",
-    4,
-    "local 3",
-    5,
-    6,
-    "local 4",
-    8,
-)
 STARTS, GUESSES = 40, 4  # see-saw starts at each level; maximisers that may fail to be recognised
 CLOSED = 2e-8  # a gap below this, relative to the coefficients, counts as closed
 DIMENSIONS_TRIED = 5  # for each party, from the least upwards
@@ -60,27 +45,11 @@ PROMISING = 1e-4  # a start this near the goal is climbed further, even if not t
 SWEEPS = 2000  # for such a start, since the see-saw converges only linearly
 BETTER = 1e-10  # a smaller gain is noise, and the earlier maximiser is kept
 ERROR_FACTOR = 10  # the solver's error only estimates the error of its value
-TOLERANCE = 1e-10  # of the solver: well below CLOSED
 TIGHTER = 1e-8  # a higher level that gains less is not worth its longer certificate
 ENCLOSURE = 4e-9  # allowed above the relaxation when no exact maximum is found
+PROOFS = 3  # levels at which a sum of squares is sought, once a realization meets the bound
 SHOWN_DIGITS = 12
 Hint = Realization | NumericalRealization | None
-
-
-def rising_levels(scenario: Scenario, words: Collection[Word]) -> list[Level]:
-    """Return the levels within the limit whose moment matrices hold the words, smallest first."""
-    found: dict[frozenset[Word], Level] = {}
-    for level in LADDER:
-        try:
-            with limits(words=limits.search_words):
-                found.setdefault(frozenset(level_words(scenario, level)), level)
-        except TooLarge:
-            continue
-
-    def covers(basis: frozenset[Word]) -> bool:
-        return all(any(scenario.multiply(u, word) in basis for u in basis) for word in words)
-
-    return [found[basis] for basis in sorted(found, key=len) if covers(basis)]
 
 
 def _dimension_choices(scenario: Scenario) -> list[list[int]]:
@@ -151,7 +120,8 @@ class _Attempt:
         self.S, (self.domain, self.terms) = S, algebraic_terms(S)
         self.exact: list[Model] = [hint.model] if isinstance(hint, Realization) else []
         self.search = MaximiserSearch(S) if S.local_degree() <= 1 or not self.exact else None
-        self.guesses = GUESSES
+        self.guesses, self.proofs = GUESSES, PROOFS
+        self.tried: list[str] = []
         self.relaxation: Relaxation | None = None
         self.reason = "the gap between them stays open"
         if isinstance(hint, NumericalRealization) and self.search:
@@ -194,22 +164,24 @@ class _Attempt:
                 break
         return None
 
-    def at_level(self, level: Level) -> Proof | None:
-        relaxation = Relaxation(self.S, level, solver="SCHUR", tolerance=TOLERANCE)
+    def at_level(self, rung: Rung) -> Proof | None:
+        relaxation, realization = rung.relaxation, None
+        self.tried.append(rung.name)
         try:
             improved = relaxation.value() + TIGHTER * relaxation.scale
             if self.relaxation is None or improved < self.relaxation.value():
                 self.relaxation = relaxation
-            realization = self.realization_reaching(relaxation)
-            if realization is not None:
-                return tight_proof(
-                    self.S.parent(), self.domain, self.terms, realization, level, short=True
-                )
+            if (realization := self.realization_reaching(relaxation)) is not None:
+                self.proofs -= 1
+                claim = self.S.parent(), self.domain, self.terms, realization
+                return tight_proof(*claim, rung.level, short=True)
         except (CertificateNotFound, SolverError, TooLarge) as error:
-            self.reason = f"at level {level!r}, {error}"
+            self.reason = f"at level {rung.name}, {error}"
+            if realization is not None and isinstance(error, TooLarge):
+                self.proofs = 0  # a higher level would be larger still
         return None
 
-    def failure(self, levels: list[Level]) -> CertificateNotFound:
+    def failure(self) -> CertificateNotFound:
         if self.relaxation is None:
             return CertificateNotFound(f"no relaxation was solved: {self.reason}")
         allowance = min(ENCLOSURE, allowance_for(self.relaxation))
@@ -225,7 +197,7 @@ class _Attempt:
         return CertificateNotFound(
             f"the maximum is proved to be at least {_outwards(lower, ROUND_FLOOR)} and at most "
             f"{_outwards(upper, ROUND_CEILING)}; {self.reason}. Levels tried: "
-            f"{', '.join(map(repr, levels))}. Pass a higher level or a realization, or raise "
+            f"{', '.join(self.tried)}. Pass a higher level or a realization, or raise "
             "limits.search_words. This error's attributes `exact_realization` and `certificate` "
             "hold both sides",
             certificate_of(proof),
@@ -271,20 +243,14 @@ def tsirelson_bound(
                 f"the hint must be a Realization or a result of seesaw, not {realization!r}"
             )
         require_scenario(realization.scenario, S)
-    levels = rising_levels(scenario, terms) if level is None else [level]
-    if not levels:
-        check_size(
-            "search_words",
-            len(level_words(scenario, f"local {S.local_degree()}")),
-            "the least level's size",
-        )
+    ladder = rungs(S, terms) if level is None else iter([whole_level(S, level)])
+    first = next(ladder)  # refuses what is too large before the search starts
     attempt = _Attempt(S, realization)
     with Progress("maximum") as progress:
-        for count, current in enumerate(levels, 1):
-            progress.update(f"level {current}")
-            proof = attempt.at_level(current)
-            if proof is not None:
+        for rung in chain([first], ladder):
+            progress.update(f"level {rung.name}")
+            if (proof := attempt.at_level(rung)) is not None:
                 return certificate_of(proof)
-            if not attempt.guesses:
-                raise attempt.failure(levels[:count])
-        raise attempt.failure(levels)
+            if not attempt.guesses or not attempt.proofs:
+                break
+        raise attempt.failure()

@@ -22,7 +22,7 @@ from ..sage_types import Floats, Integers
 from ..size_limits import check_size
 from .moments import MomentMatrix
 from .orbits import Action, Orbits, numerical_roots
-from .program import Block, DenseBlock, SparseBlock
+from .program import Block, DenseBlock, SparseBlock, real_form
 
 SMALL_BLOCK = 20  # rows; splitting a block this small takes longer than solving with it
 DENSE_ENTRIES = 250_000_000  # 2 GB of block data
@@ -107,6 +107,19 @@ class Reduction:
     def entries(self) -> scipy.sparse.csr_matrix:
         """Row ``j`` is the flattened moment matrix of variable ``j``."""
         return self.basis[self.moments.index.ravel()].T.tocsr()
+
+    def real_rows(self) -> tuple[scipy.sparse.csr_matrix, int]:
+        """Return :attr:`entries` as real matrices, on the frame or doubled, and their size."""
+        rows = SparseBlock(self.entries, self.frame(), self.is_real).flattened()
+        rows = rows if self.is_real else real_form(rows, self.size)
+        return scipy.sparse.csr_matrix(rows), self.size * (2 - self.is_real)
+
+    @cached_property
+    def word_orbits(self) -> Integers:
+        """The number of each word's orbit."""
+        ones, places = np.ones(self.size), range(self.size)
+        moves = (scipy.sparse.csr_matrix((ones, (g.target, places))) for g in self.actions)
+        return scipy.sparse.csgraph.connected_components(sum(moves, scipy.sparse.eye(self.size)))[1]
 
     def functional(self, coefficients: Floats) -> Floats:
         """Return the expectation of a Hermitian polynomial as a row acting on ``x``."""
