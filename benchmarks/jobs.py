@@ -4,13 +4,9 @@ The timed jobs. `python jobs.py NAME ARGUMENTS` runs one in this fresh process a
 Each job gives its seconds, and those of its baseline if that is part of the package.
 """
 
-import json
-import resource
-import sys
-import time
-
 import numpy as np
-from sage.all import QQ, I, graphs, pi
+from public import DIAGONAL, NARROW, ZX, expression, main, states, timed
+from sage.all import QQ, graphs, pi
 
 import sage_bellsos as bell
 from sage_bellsos.bounds.relaxation import moment_matrix
@@ -19,10 +15,6 @@ from sage_bellsos.gram.cone import GramCone
 from sage_bellsos.gram.nullifiers import nullifier_space
 from sage_bellsos.sdp.reduction import Reduction
 
-xz, states, named = bell.measurements.xz, bell.states, bell.inequalities
-ZX, DIAGONAL, NARROW = (
-    [xz(a), xz(b)] for a, b in [(0, pi / 2), (pi / 4, -pi / 4), (pi / 6, -pi / 6)]
-)
 FOURIER = [[bell.measurements.fourier(3, QQ(t) / 4) for t in row] for row in [(0, 2), (1, -1)]]
 TARGETS = {
     "phi(pi/8)": (states.partially_entangled(pi / 8), [ZX, NARROW]),
@@ -31,29 +23,11 @@ TARGETS = {
     "qutrits (1, 3/4, 1)": ([4, 0, 0, 0, 3, 0, 0, 0, 4], FOURIER),
     "cluster 4": (states.graph(graphs.PathGraph(4)), [ZX] * 3 + [DIAGONAL]),
     "Dicke(4, 2)": (states.dicke(4, 2), [ZX] * 3 + [DIAGONAL]),
-    "complex qubits": ([1, 2 * I, 3, 4 + I], None),
-    "3 qubits, no real form": ([1, 0, 0, 0, 1 + I, 1, 1, 2], None),
 }
 
 
 def random_table(settings):
     return np.random.default_rng(0).integers(-9, 10, size=(2, 2, settings, settings))
-
-
-def expression(name):
-    if name.startswith("CGLMP"):
-        return named.cglmp(int(name[-1]))
-    if name == "Mermin3 + marginals":
-        return named.mermin(3) + bell.BellAlgebra(3, 2, 2)("(A0 + B0 + C0)/2")
-    if name == "CHSH + 0.9(A0 + B0)":
-        return named.chsh() + named.chsh().parent()("0.9 (A0 + B0)")
-    return named.i3322()
-
-
-def timed(function, *arguments, **options):
-    start = time.perf_counter()
-    result = function(*arguments, **options)
-    return result, time.perf_counter() - start
 
 
 def build(name, level):
@@ -88,26 +62,6 @@ def tailor(name):
     return {"seconds": seconds, "baseline": baseline, "value": value, "note": note}
 
 
-def parties(kind, n, level="pairs"):
-    """Only the ring's settings are searched."""
-    state, last = {
-        "W": lambda: (states.w(n), DIAGONAL),
-        "Dicke": lambda: (states.dicke(n, n // 2), DIAGONAL),
-        "GHZ": lambda: (states.ghz(n, pi / 8), NARROW),
-        "ring": lambda: (states.graph(graphs.CycleGraph(n)), None),
-    }[kind]()
-    proof, seconds = timed(bell.tailor, state, last and [ZX] * (n - 1) + [last], level)
-    note = f"{len(proof.squares())} squares"
-    return {"seconds": seconds, "value": float(proof.visibility()), "note": note}
-
-
-def search(name):
-    """The baseline is tailoring at the settings that the search finds."""
-    proof, seconds = timed(bell.tailor, TARGETS[name][0])
-    baseline = timed(bell.tailor, TARGETS[name][0], proof.realization().measurements())[1]
-    return {"seconds": seconds, "baseline": baseline, "value": float(proof.visibility())}
-
-
 def self_test(name):
     """The baseline is making the certificate."""
     proof, baseline = timed(bell.tailor, *TARGETS[name])
@@ -126,13 +80,6 @@ def verify(name, level):
     return {"seconds": timed(proof.verify)[1], "baseline": baseline}
 
 
-def maximum(name, level):
-    """The baseline is a certified bound at the level that closes the gap."""
-    proof, seconds = timed(bell.tsirelson_bound, expression(name))
-    baseline = timed(bell.certify, expression(name), level)[1]
-    return {"seconds": seconds, "baseline": baseline, "value": float(proof.bound())}
-
-
 def ghz(n):
     def run(parties):
         return timed(lambda: bell.families.ghz(parties, pi / 8, pi / 6).verify())[1]
@@ -143,6 +90,4 @@ def ghz(n):
 
 
 if __name__ == "__main__":
-    answer = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
-    answer["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps(answer))
+    main(globals())

@@ -23,7 +23,7 @@ from sage.all import QQ
 
 import sage_bellsos as bell
 
-agreed, compared = Counter(), Counter()
+agreed, compared, answers = Counter(), Counter(), Counter()
 
 
 def compare(kind, name, compute, published, tolerance=0.0, seconds=None):
@@ -44,6 +44,19 @@ def compare(kind, name, compute, published, tolerance=0.0, seconds=None):
     print(f"{verdict} {kind}, {name}: {published} against {remark} ({took:.1f} s)", flush=True)
 
 
+def maximum(kind, S):
+    """Return the exact maximum or a proved upper bound, and count which it was."""
+    try:
+        bound, answer = bell.tsirelson_bound(S).bound(), "exact"
+    except bell.CertificateNotFound as error:
+        bound = error.certificate.bound()
+        width = float(bound) - error.lower_bound
+        answer = "enclosed within 1e-8" if width <= 1e-8 else "enclosed more widely"
+        print(f"        the enclosure is {width:.1e} wide")
+    answers[f"{kind}, {answer}"] += 1
+    return bound
+
+
 def sliwa(row):
     S, name = bell.BellAlgebra(3, 2, 2)(row["expression"]), row["number"]
     compare("Sliwa local", name, lambda: bell.local_bound(S), row["local"])
@@ -55,14 +68,7 @@ def sliwa(row):
         row["almost_quantum"],
         5e-5,
     )
-    compare(
-        "Sliwa exact maximum",
-        name,
-        lambda: bell.tsirelson_bound(S).bound(),
-        row["quantum"],
-        5e-5,
-        120,
-    )
+    compare("Sliwa maximum", name, lambda: maximum("Sliwa", S), row["quantum"], 5e-5, 60)
 
 
 def partial_level(S, bound, enough):
@@ -82,6 +88,7 @@ def bipartite(row):
         int(row["npa_order"]),
     )
     compare("bipartite local", name, lambda: bell.local_bound(S), row["local_max"])
+    compare("bipartite maximum", name, lambda: maximum("bipartite", S), row["npa_upper"], 1e-7, 300)
     second = bell.npa_bound(S, 2)
     compare(
         "bipartite certified at level 2",
@@ -114,15 +121,9 @@ def cglmp(row):
     compare(
         "CGLMP NPA, level 1+AB", d, lambda: bell.npa_bound(S, "1+AB"), row["all_states_value"], 1e-7
     )
-    if d <= 5:
-        compare(
-            "CGLMP exact maximum",
-            d,
-            lambda: bell.tsirelson_bound(S).bound(),
-            row["all_states_value"],
-            0,
-            600,
-        )
+    if d <= 8:
+        published = row["all_states_value"]
+        compare("CGLMP maximum", d, lambda: maximum("CGLMP", S), published, 0, 900)
 
 
 if __name__ == "__main__":
@@ -138,4 +139,6 @@ if __name__ == "__main__":
                 check(row)
     for kind, count in compared.items():
         print(f"{kind}: {agreed[kind]} of {count}")
+    for kind, count in sorted(answers.items()):
+        print(f"{kind}: {count}")
     sys.exit(0 if compared and agreed == compared else 1)

@@ -1,27 +1,51 @@
 """Run the benchmarks side by side: `make bench`, or `make bench ONLY="npa local"`."""
 
 import json
+import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import jobs
 import numpy as np
+import public
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
+RELEASE, PATIENCE = "92169c6", 180  # the commit to compare with, and its seconds for a job
 NPA_CASES = [("I3322", 4), ("CGLMP4", 2), ("Mermin3 + marginals", 4)]
 
 
-def output(command, text=None):
-    done = subprocess.run(command, input=text, capture_output=True, text=True)
+def output(command, text=None, **options):
+    done = subprocess.run(command, input=text, capture_output=True, text=True, **options)
     if done.returncode:
         sys.exit(done.stderr)
     return json.loads(done.stdout)
 
 
 def ours(job, *arguments):
-    return output([sys.executable, HERE / "jobs.py", job, json.dumps(arguments)])
+    script = "jobs.py" if hasattr(jobs, job) else "public.py"
+    return output([sys.executable, HERE / script, job, json.dumps(arguments)])
+
+
+@cache
+def release_folder():
+    folder = HERE.parent / "build" / RELEASE
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE, "sage_bellsos"], cwd=HERE.parent)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    return folder
+
+
+def released(job, *arguments):
+    command = [sys.executable, HERE / "public.py", job, json.dumps(arguments)]
+    environment = os.environ | {"PYTHONPATH": str(release_folder())}
+    try:
+        return output(command, env=environment, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        return {"seconds": PATIENCE, "note": "(the baseline was stopped)"}
 
 
 def peer(task, **job):
@@ -40,7 +64,8 @@ def report(label, result, other=None):
     if baseline:
         line += f"   baseline {baseline:8.3f} s   ratio {result['seconds'] / baseline:#.3g}"
     values = (f"{r['value']:.9g}" for r in (result, other) if r and "value" in r)
-    print(line, *values, result.get("note", ""), flush=True)
+    notes = (r["note"] for r in (result, other) if r and "note" in r)
+    print(line, *values, *notes, flush=True)
 
 
 def npa():
@@ -72,37 +97,37 @@ def local():
 
 def tailor():
     """Against the bare floating-point solve."""
-    for name, (_, settings) in jobs.TARGETS.items():
-        if settings:
-            report(f"tailor {name}", ours("tailor", name))
+    for name in jobs.TARGETS:
+        report(f"tailor {name}", ours("tailor", name))
 
 
 def parties():
-    """At the level "pairs", against W5 at "local 1"."""
-    baseline = ours("parties", "W", 5, "local 1")
-    for case in [("W", 5), ("W", 8), ("W", 10), ("Dicke", 8), ("GHZ", 10), ("ring", 8)]:
+    """Against W5 in the earlier release, which goes no further."""
+    baseline = released("parties", "W", 5)
+    for case in [("W", 5), ("W", 8), ("W", 10), ("Dicke", 8), ("GHZ", 10)]:
         report(f"tailor {case}", ours("parties", *case), baseline)
+        report("   from the state alone", ours("parties", *case, False), baseline)
+    report(
+        "tailor the ring of 8, from the state alone", ours("parties", "ring", 8, False), baseline
+    )
 
 
 def search():
-    """Against tailoring at the settings found."""
-    for name in [
-        "phi(pi/8)",
-        "complex qubits",
-        "GHZ3(pi/8)",
-        "W3",
-        "qutrits (1, 3/4, 1)",
-        "3 qubits, no real form",
-    ]:
-        report(f"search {name}", ours("search", name))
+    """Against the earlier release."""
+    for name in public.SEARCHED:
+        report(f"search {name}", ours("search", name), released("search", name))
+
+
+def maxima():
+    """Against the earlier release."""
+    for name in [*(f"CGLMP{d}" for d in range(3, 9)), "CHSH + 0.9(A0 + B0)", "CHSH mod 3"]:
+        report(f"maximum {name}", ours("maximum", name), released("maximum", name))
 
 
 def exact():
     """Each against the step before it; see jobs.py."""
     report("certify I3322, 4", ours("certify", "I3322", 4))
     report("verify I3322, 4", ours("verify", "I3322", 4))
-    for name, level in [*((f"CGLMP{d}", "1+AB") for d in (3, 4, 5)), ("CHSH + 0.9(A0 + B0)", 3)]:
-        report(f"maximum {name}", ours("maximum", name, level))
     for name in ["W3", "qutrits (1, 3/4, 1)", "Dicke(4, 2)"]:
         report(f"self-test {name}", ours("self_test", name))
 
@@ -124,7 +149,8 @@ def start():
 
 
 GROUPS = {
-    group.__name__: group for group in (npa, local, tailor, parties, search, exact, ghz, start)
+    group.__name__: group
+    for group in (npa, local, tailor, parties, search, maxima, exact, ghz, start)
 }
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import math
 import random
+from itertools import product
 
 import pytest
 from helpers import DIAGONAL, ZX, q, random_expression, same
@@ -13,10 +14,15 @@ from sage_bellsos import (
     inequalities,
     limits,
     local_bound,
+    measurements,
     npa_bound,
     seesaw,
     tsirelson_bound,
 )
+from sage_bellsos.algebra.levels import level_words
+from sage_bellsos.maxima.certify import algebraic_terms
+from sage_bellsos.maxima.eigenstates import top_eigenstate
+from sage_bellsos.maxima.ladder import rungs
 
 CHSH, I3322 = inequalities.chsh(), inequalities.i3322()
 R, R3 = CHSH.parent(), BellAlgebra(3, 2, 2)
@@ -103,12 +109,48 @@ def test_a_maximum_that_needs_level_3():
     [
         (4, 2972698267102243830469832428),
         pytest.param(5, 3015710475522673285523983802, marks=pytest.mark.slow),
+        pytest.param(6, 3049700419240848222346296114, marks=pytest.mark.slow),
+        pytest.param(7, 3077648311434257628007210561, marks=pytest.mark.slow),
     ],
 )
 def test_cglmp(d, digits):
     """The digits are those of Mishra and Senthilkumar's tables."""
     proof = tsirelson_bound(inequalities.cglmp(d))
     assert proof.is_tight() and abs(proof.bound() * 10**27 - digits) < 1
+
+
+@pytest.mark.slow
+def test_chsh_modulo_3():
+    """The value is that of Klep, Leijenhorst and Magron, arXiv:2604.03700."""
+    algebra = BellAlgebra(2, 3, 3)
+    won = sum(
+        algebra.projector(0, x, a) * algebra.projector(1, y, (x * y - a) % 3)
+        for x, y, a in product(range(3), repeat=3)
+    )
+    proof = tsirelson_bound(won / 9)
+    assert proof.is_tight() and same(proof.bound(), q("1/3") + 2 * cos(pi / 18) / (3 * sqrt(3)))
+
+
+def test_the_best_state_for_fourier_settings_comes_from_the_characteristic_polynomial():
+    S, (first, second) = inequalities.cglmp(3), ([0, q("-1/2")], [q("-1/4"), q("1/4")])
+    settings = [
+        [measurements.fourier(3, t) for t in first],
+        [measurements.fourier(3, t).conjugate_transpose() for t in second],
+    ]
+    claim = algebraic_terms(S)
+    best = top_eigenstate(Realization([1] + 8 * [0], settings).model, *claim)
+    assert best.is_valid() and same(best.expectation(*claim), 1 + sqrt(q("11/3")))
+
+
+def test_large_levels_are_taken_in_parts_within_a_budget():
+    S = BellAlgebra(2, 4, 2)(
+        "A0 B0 + A0 B1 + A1 B0 - A1 B1 + 2 A2 B3 - 3 A3 B2 + A2 B1 + A3 B0 + A1"
+    )
+    with limits(search_words=120):
+        ladder = list(rungs(S, algebraic_terms(S)[1]))
+    parts = [rung for rung in ladder if "words towards" in rung.name]
+    assert parts and all(len(rung.level) <= 120 for rung in parts)
+    assert set(parts[0].level) > set(level_words(S.parent().scenario, 2))
 
 
 def test_hints():

@@ -118,3 +118,14 @@ def test_a_local_bound_with_many_near_ties_is_exact():
     tiny = (sqrt(2) - 1) ** 50
     S = sum(a * b for a, b in zip(R.gens()[:6:2], R.gens()[2::2])) + tiny * (R.gen(1) - R.gen(7))
     assert local_bound(S) == (3 + 2 * tiny).expand()
+
+
+def test_options_that_pairs_cannot_use_are_named():
+    with pytest.warns(UserWarning, match="starts, seed and executor had no effect"):
+        assert tailor(states.w(5), starts=3).visibility() < 0.584
+
+
+@slow
+def test_the_w_state_of_eight_is_found_and_self_tested():
+    proof = tailor(states.w(8))
+    assert proof.visibility() < 0.239 and self_test(proof).status() == "proved"

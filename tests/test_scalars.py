@@ -146,3 +146,19 @@ def test_linear_algebra_against_sage(generator):
     assert list(linalg.product(domain, ours, ours).flat) == (theirs * theirs).list()
     solution = linalg.solve_square(domain, linalg.rows_of(ours.T), dict(enumerate(entries[:n])))
     assert theirs * vector(solution) == vector(entries[:n])
+
+
+def test_the_root_of_a_tiny_negative_number_is_imaginary():
+    x = (to_scalar(sqrt(2)) - 1) ** 200
+    assert (-x).power(QQ((1, 2))) == to_scalar(I) * (to_scalar(sqrt(2)) - 1) ** 100
+
+
+def test_a_subfield_of_a_large_field_gets_a_small_generator():
+    x = to_scalar(sqrt(2 + sqrt(3) + sqrt(7) / 5))
+    large = (x + to_scalar(I)).domain
+    long = large.convert(((x + 3) ** -30).value, x.domain)
+    small, (value,) = large.shrink([long])
+    assert (large.degree, small.degree) == (16, 8) and large.convert(value, small) == long
+    assert abs(small.polynomial.discriminant()) < 10**40
+    y = long + large.imaginary
+    assert large.conj(y) == long - large.imaginary and large.inverse(y) * y == 1

@@ -18,7 +18,9 @@ from sage_bellsos import (
     states,
     tailor,
 )
+from sage_bellsos.design import search
 from sage_bellsos.design.ascent import Landscape
+from sage_bellsos.quantum.nearby import state_distance
 
 U, V = matrix([[1 + I, 1], [-1, 1 - I]]), matrix([[3, 4 * I], [4 * I, 3]])
 slow = pytest.mark.slow
@@ -164,3 +166,21 @@ def test_two_parties_of_any_rank_get_an_inequality(state):
     S, found = proof.expression(), proof.realization()
     assert proof.verify() and local_bound(S) < proof.bound() == found.value(S)
     assert Realization(state, found.measurements()).state() == found.state()
+
+
+def test_one_core_gives_the_result_of_several(monkeypatch):
+    found = []
+    for cores in (1, 2):
+        monkeypatch.setattr(search, "usable_cores", lambda cores=cores: cores)
+        found.append(tailor([3, 0, 0, 1, 0, 2, 0, 1], starts=2))
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("shape", [(2, 3), pytest.param((3, 3), marks=slow), (4, 4)])
+def test_random_complex_states_of_two_parties_get_an_inequality(shape):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, *shape))
+    with pytest.warns(UserWarning, match="the state moved"):
+        proof = tailor(real + 1j * imaginary, dimensions=shape)
+    found = floats([proof.realization().state()])[0]
+    assert proof.is_tight() and proof.visibility() < 1
+    assert state_distance((real + 1j * imaginary).ravel(), found) <= 1e-3

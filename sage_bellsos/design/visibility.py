@@ -103,15 +103,10 @@ class LocalSet:
 
 
 class Optimum(NamedTuple):
-    """
-    The local bound of the best expression with quantum bound 1, that expression, and its
-    moments.
-    """
+    """The local bound of the best expression with quantum bound 1, and its Gram blocks."""
 
     visibility: float
     expression: Floats = NO_POINT
-    x: Floats = NO_POINT
-    bound: float = np.inf
     duals: Sequence[Floats] = ()
 
 
@@ -144,6 +139,4 @@ def least_visibility(
         ]
         known = (local.points @ expression).max()
         if local.maximum(expression) <= known + NO_BETTER:
-            return Optimum(
-                float(known), expression, solution.x[:count], solution.value, solution.duals
-            )
+            return Optimum(float(known), expression, solution.duals)

@@ -86,9 +86,11 @@ class Span:
         if not rest:
             return relation
         pivot = next(iter(rest))
-        if not isinstance(self.domain, NumberDomain):
+        if isinstance(self.domain, NumberDomain):
+            inverse = self.domain.inverse(rest[pivot])
+        else:
             pivot = min(rest, key=lambda key: self.domain.cost(rest[key]))
-        inverse = ~rest[pivot]
+            inverse = ~rest[pivot]
         self._rows.append((pivot, scaled(inverse, rest), scaled(inverse, relation)))
         self.labels.append(label)
         return None

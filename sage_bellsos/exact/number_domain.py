@@ -20,6 +20,7 @@ from sage.misc.misc_c import balanced_sum
 from sage.modules.free_module_element import vector
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.finite_rings.finite_field_constructor import GF
+from sage.rings.integer_ring import ZZ
 from sage.rings.number_field.number_field import CyclotomicField, NumberField
 from sage.rings.polynomial.cyclotomic import cyclotomic_coeffs
 from sage.rings.qqbar import AA, QQbar
@@ -44,6 +45,7 @@ from .roots import (
 
 PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
 TRIAL_DIVISION = 10**5  # larger primes are not looked for: that costs tidiness, never correctness
+SMALL_DEGREE = 12  # past this, the choice of a generator decides how long the numbers are
 FACTORABLE = 10**12  # a larger order is refused without the factoring that its degree needs
 
 _OWN_FIELDS: dict[Ring, NumberDomain] = {}
@@ -140,17 +142,32 @@ class NumberDomain:
             return x
         if self.degree == 2:
             return x.trace() - x
-        return self.field((x.vector() * self._conjugation).list())
+        return self._mapped(x, self._conjugation)
 
     @cached_property
     def _conjugation(self) -> Matrix:
         return self.power_matrix(self.conjugate_generator, self.degree)
+
+    def _mapped(self, x: Element, linear: Matrix) -> Element:
+        if self.degree <= SMALL_DEGREE or self.order:
+            return self.field((x.vector() * linear).list())
+        # With long fractions, each step would take a gcd.
+        (integers, scale), denominator = linear._clear_denom(), x.denominator()
+        row = matrix(ZZ, [(x * denominator).list()]) * integers
+        return self.field(POLYNOMIALS(row.list()) / (denominator * scale))
 
     @cached_property
     def conjugate_generator(self) -> Element:
         if self.order:
             return ~self.field.gen()
         return self.find(self.polynomial, enclose(self.root.conjugate()))
+
+    def inverse(self, x: Element) -> Element:
+        """In a large field, PARI stops once the answer is found, and Sage only at a bound on it."""
+        if self.degree <= SMALL_DEGREE:
+            return ~x
+        found = on_heap(x.polynomial()).Mod(on_heap(self.polynomial)) ** -1
+        return self.field(POLYNOMIALS(found.lift().Vecrev().sage()))
 
     def power_matrix(self, x: Element, count: int) -> Matrix:
         return matrix(QQ, [self.coordinates(power) for power in x.powers(count)])
@@ -198,7 +215,7 @@ class NumberDomain:
         rational = source.rational(x)
         if rational is not None:
             return self.field(rational)
-        return self.field((x.vector() * _embedding(source, self)).list())
+        return self._mapped(x, _embedding(source, self))
 
     def shrink(self, values: Sequence[Element]) -> tuple[NumberDomain, list[Element]]:
         """Move elements into the least field that holds them and their conjugates."""
@@ -206,7 +223,8 @@ class NumberDomain:
         if not irrational:
             return RATIONALS, [self.rational(x) for x in values]
         # Long elements seldom lie in a subfield other than the real one, and are slow to multiply.
-        at_least = self.degree if is_prime(self.degree) else self._rank(next(iter(irrational)))
+        first = next(iter(irrational))
+        at_least = self.degree if is_prime(self.degree) else self._rank(first)
         if at_least == self.degree:
             return self, list(values)
         is_half = 2 * at_least == self.degree and not self.is_real
@@ -216,9 +234,12 @@ class NumberDomain:
             generators = self._subalgebra(irrational)
         if len(generators) == self.degree:
             return self, list(values)
-        small = RATIONALS
+        small, degree = RATIONALS, len(generators)
+        if self.degree > SMALL_DEGREE:
+            is_plain = at_least == len(generators) and self._is_short(first)
+            generators = [first] if is_plain else self._short_span(generators)
         for x in generators:
-            if small.degree < len(generators):
+            if small.degree < degree:
                 small = join(small, algebraic(x.minpoly(), self.enclose(x))[0])
         inclusion = _embedding(small, self)
         columns = list(inclusion.pivots())
@@ -227,6 +248,24 @@ class NumberDomain:
             x: small.field((vector(QQ, [x[c] for c in columns]) * back).list()) for x in irrational
         }
         return small, [images[x] if x in images else small.field(x[0]) for x in values]
+
+    @cached_property
+    def integers(self) -> list[Element]:
+        """A reduced basis of integers of the field, in which elements have small heights."""
+        if self.degree == 1:
+            return [self.one]
+        order = on_heap([self.polynomial, TRIAL_DIVISION]).nfinit()
+        return [self.field(POLYNOMIALS(b.Vecrev().sage())) for b in order.nf_get_zk()]
+
+    def _is_short(self, x: Element) -> bool:
+        """Even the least integers of the field have coordinates as long as its index."""
+        return bool(max(c.height() for c in x.list()) ** 2 < abs(self.polynomial.discriminant()))
+
+    def _short_span(self, elements: Sequence[Element]) -> list[Element]:
+        """Return short integers with the same span; only they have short minimal polynomials."""
+        basis, span = (matrix(QQ, [x.list() for x in xs]) for xs in (self.integers, elements))
+        lattice = (span * basis.inverse())._clear_denom()[0].saturation().LLL()
+        return [self.field(row.list()) for row in lattice * basis]
 
     @cached_property
     def _real_subalgebra(self) -> list[Element]:
@@ -349,10 +388,16 @@ def _as_cyclotomic(polynomial: Polynomial) -> NumberDomain | None:
     return None
 
 
+def _preference(domain: NumberDomain) -> tuple[int, bool, Rational, Polynomial]:
+    """Of two generators of a large field, that of smaller discriminant gives shorter numbers."""
+    size = abs(domain.polynomial.discriminant()) if domain.degree > SMALL_DEGREE else 0
+    return domain.degree, bool(domain.order), -size, domain.polynomial
+
+
 @lru_cache(maxsize=1024)
 def join(first: NumberDomain, second: NumberDomain) -> NumberDomain:
     """Return the least field that contains both."""
-    small, large = sorted((first, second), key=lambda d: (d.degree, bool(d.order), d.polynomial))
+    small, large = sorted((first, second), key=_preference)
     if small is large or small.degree == 1 or _embedding(small, large) is not None:
         return large
     if small.order and large.order:

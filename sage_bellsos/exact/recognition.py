@@ -17,7 +17,7 @@ from sage.rings.complex_mpfr import ComplexField
 from ..sage_types import Ball, Element, Polynomial, Rational
 from ..size_limits import limits
 from .domain import Domain
-from .number_domain import TRIAL_DIVISION, NumberDomain, algebraic, join
+from .number_domain import NumberDomain, algebraic, join
 from .pari_objects import on_heap
 from .roots import POLYNOMIALS, Enclosure, enclose, roots
 from .scalar import Scalar
@@ -43,12 +43,7 @@ def _relation(numbers: Sequence[Ball], bits: int) -> list[Rational] | None:
 
 @cache
 def _short_basis(domain: NumberDomain, bits: int) -> tuple[list[Element], list[Ball]]:
-    """Return a reduced basis of integers of the field, in which elements have small heights."""
-    basis = [domain.one]
-    if domain.degree > 1:
-        order = on_heap([domain.polynomial, TRIAL_DIVISION]).nfinit()
-        basis = [POLYNOMIALS(b.Vecrev().sage())(domain.field.gen()) for b in order.nf_get_zk()]
-    return basis, [precise(domain, b, bits) for b in basis]
+    return domain.integers, [precise(domain, b, bits) for b in domain.integers]
 
 
 def precise(domain: Domain, x: Element, bits: int) -> Ball:

@@ -32,15 +32,18 @@ from ..sdp.reduction import Reduction
 from ..size_limits import check_size
 from .cone import MARGIN, Centre, Cone, GramCone, number_field
 from .faces import least_face
-from .nullifiers import nullifier_space
+from .factoring import length
+from .nullifiers import nullifier_space, numerical_nullifiers
 from .patterns import Goal
 from .peeling import written_size
 from .rounding import exact_squares
 from .short import short_squares
-from .thinning import thinned
+from .thinning import Judge, kept_words, thinned
 
 QUICK = 60  # words times the degree, up to which a second order of dropping them is tried
 LARGEST_DEGREE = 12  # in a larger field, no coefficient is short, and a new face takes minutes
+WORD = 500  # bits of a coordinate, past which a product costs more than its overhead
+ROOMY = 1e-5  # a margin that rounding can afford with few digits
 
 
 def tight_proof(
@@ -64,8 +67,10 @@ def tight_proof(
         raise CertificateNotFound("the realization does no better than random outcomes")
     group = word_symmetries(scenario, needed, [terms], moments.words)
     conjugation = is_real_in_projectors(scenario, needed, terms)
-    space = nullifier_space(model, Reduction(moments, group, conjugation))
-    cone = GramCone.of_space(space, number_field(needed))
+    reduction = Reduction(moments, group, conjugation)
+    if short and number_field(needed).degree > LARGEST_DEGREE:
+        reduction = _on_few_words(reduction, model, needed, difference)
+    cone = GramCone.of_space(nullifier_space(model, reduction), number_field(needed))
     face, centre = _face(cone, needed, difference)
     found = _short(face, centre, needed, difference, model) if short else None
     field, squares = found or (face.domain, _rounded(face, centre, needed, difference))
@@ -85,7 +90,10 @@ def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, 
 
 def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> list[Square]:
     unknowns = min(face.reduction.count, len(face.free) ** 2) * face.domain.degree
-    check_size("proof_work", unknowns**3 // 10, "the work of solving for an exact Gram matrix")
+    entries = (c for row in face.nullifiers.values() for c in row.values())
+    bits = max(length(face.domain, [c]) for c in entries) // face.domain.degree
+    work = unknowns**3 // 10 * (1 + bits // WORD)
+    check_size("proof_work", work, "the work of solving for an exact Gram matrix")
     # Rounding at a rational scale keeps the size's denominators out of the linear system.
     scale = domain.approx(difference[face.moments.scenario.identity]).real
     unit, exact = QQ(2) ** round(log2(scale)), face.numbered(domain, difference)
@@ -93,11 +101,8 @@ def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) 
     return [(w * unit, p) for w, p in squares]
 
 
-def _short(
-    face: GramCone, centre: Centre, domain: Domain, difference: Terms, model: Model
-) -> tuple[NumberDomain, list[Square]] | None:
-    """Return a field and short squares in it, or ``None``."""
-    size = difference[model.scenario.identity]
+def _judge(domain: Domain, difference: Terms, least_margin: float) -> Judge:
+    size = next(c for word, c in difference.items() if not any(word))
     values = {word: domain.approx(c / size) for word, c in difference.items()}
 
     def judge(cone: Cone) -> Floats | None:
@@ -106,8 +111,30 @@ def _short(
             return None
         coefficients[[number[word] for word in values]] = list(values.values())
         found = cone.centre(cone.reduction.functional(coefficients))
-        return found.gram if found.margin > -MARGIN else None
+        return found.gram if found.margin > least_margin else None
 
+    return judge
+
+
+def _on_few_words(
+    reduction: Reduction, model: Model, domain: Domain, difference: Terms
+) -> Reduction:
+    """Drop words before any exact work, as long as no new face has to be found."""
+    cone = Cone(reduction, numerical_nullifiers(model, reduction))
+    fits, has_room = (_judge(domain, difference, margin) for margin in (-MARGIN, ROOMY))
+    gram = fits(cone)
+    for judge in (fits, has_room) if gram is not None else ():
+        smaller = reduction.on_words(kept_words(cone, gram, judge))
+        if has_room(Cone(smaller, numerical_nullifiers(model, smaller))) is not None:
+            return smaller
+    return reduction
+
+
+def _short(
+    face: GramCone, centre: Centre, domain: Domain, difference: Terms, model: Model
+) -> tuple[NumberDomain, list[Square]] | None:
+    """Return a field and short squares in it, or ``None``."""
+    judge = _judge(domain, difference, -MARGIN)
     if face.domain.degree > LARGEST_DEGREE:
         return None
     found = []

@@ -2,20 +2,26 @@
 The formal nullifiers of a realization: the kernel of ``p -> p psi`` on the words of a level.
 
 A symmetry of the expression turns one maximiser into another, and every square must annihilate
-them all. So the equations are closed under the group before the kernel is taken.
+them all. So the equations are closed under the group before the kernel is taken. That kernel
+splits by the words' sectors, so the equations are split too, which keeps their numbers short.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..algebra.tables import roots_of_unity
 from ..exact.domain import Domain
-from ..exact.linalg import Span, Vector, relations
+from ..exact.linalg import Span, Vector, approximate, relations
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, unify_least
 from ..quantum.model import Index, Model
+from ..sage_types import Floats
 from ..sdp.reduction import Reduction
+
+NULL = 1e-13  # relative eigenvalues below this are rounding error
 
 
 class NullifierSpace(NamedTuple):
@@ -28,10 +34,10 @@ class NullifierSpace(NamedTuple):
 
 def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
     domain = model.domain
-    rows: dict[Index, Vector] = {}
+    rows: dict[tuple[int, Index], Vector] = {}
     for i, word in enumerate(reduction.moments.words):
         for index, x in model.image(word).items():
-            rows.setdefault(index, {})[i] = x
+            rows.setdefault((reduction.word_sectors[i], index), {})[i] = x
     domain, basis = least_echelon(domain, list(rows.values()), reduction.size, reduction.order)
     omega, span, kept = roots_of_unity(domain, reduction.order), Span(domain), []
     while basis:
@@ -44,6 +50,24 @@ def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
                     {int(g.target[i]): change(x) * omega[-g.phase[i]] for i, x in row.items()}
                 )
     return NullifierSpace(reduction, domain, _kernel(domain, kept, reduction.size))
+
+
+def numerical_nullifiers(model: Model, reduction: Reduction) -> Floats:
+    """Return a basis of the same space in floats: the kernel of the images' averaged overlaps."""
+    state = np.zeros(model.dimensions, dtype=complex)
+    for index, x in model.state.items():
+        state[index] = model.domain.approx(x)
+    generators = [[approximate(model.domain, y) for y in row] for row in model.generators]
+    images = []
+    for word in reduction.moments.words:
+        image = state
+        for p, local in enumerate(word):
+            for x, power in reversed(local):
+                operator = np.linalg.matrix_power(generators[p][x], power)
+                image = np.moveaxis(np.tensordot(operator, image, (1, p)), 0, p)
+        images.append(image.ravel())
+    values, vectors = np.linalg.eigh(reduction.average(np.conj(images) @ np.transpose(images)))
+    return vectors[:, values < NULL * values[-1]]
 
 
 def _kernel(domain: Domain, rows: list[Vector], size: int) -> dict[int, Vector]:

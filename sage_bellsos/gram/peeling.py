@@ -32,8 +32,14 @@ STATEMENT = 3  # a digit of the inequality counts as so many in its proof, since
 CHOICES, BUDGET = 32, 150_000  # integer points to compare, while their squares total so many bits
 MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and seldom shorter
 SWOLLEN = 60_000  # bits, past which many squares with short numbers take less room than these
-TOO_LONG = "elimination gives numbers that are too long"
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
+
+
+class _Swollen(CertificateNotFound):
+    """Elimination gives numbers that are too long, and no other choice of integers would help."""
+
+    def __init__(self) -> None:
+        super().__init__("elimination gives numbers that are too long")
 
 
 def written_size(domain: NumberDomain, squares: Sequence[Square]) -> int:
@@ -130,7 +136,7 @@ class _Peeling:
                 add_multiple(gram[i].setdefault(j, {}), factor, row[a])
         self.squares.append((row[a], combination((c, basis[b]) for b, c in ratios.items())))
         if length(self.domain, self.squares[-1][1].values()) > SWOLLEN:
-            raise CertificateNotFound(TOO_LONG)
+            raise _Swollen
 
     def integer_points(self, forms: list[Form]) -> Iterator[list[Form]]:
         """Yield equations that give the first independent forms small integers, ever larger."""
@@ -183,7 +189,7 @@ def _free_entries(pattern: Pattern, used: list[int]) -> dict[int, Form]:
             kernel[i] = relation
         entries = span.newest() if relation is None else relation.values()
         if max((length(pattern.domain, [c]) for c in entries), default=0) * len(used) > 2 * SWOLLEN:
-            raise CertificateNotFound(TOO_LONG)
+            raise _Swollen
     return kernel
 
 
@@ -207,9 +213,9 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
         peeling = _Peeling(pattern, forms)
         try:
             squares = peeling.finish(list(equations))
-        except CertificateNotFound as error:
-            if str(error) == TOO_LONG:
-                break
+        except _Swollen:
+            break
+        except CertificateNotFound:
             continue
         found.append(
             (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)

@@ -30,7 +30,7 @@ def _cost(cone: Cone) -> float:
     return count**2 * (count / 3 + sum(block.size**2 for block in cone.blocks))
 
 
-def _kept_words(cone: GramCone, gram: Floats, judge: Judge, by_length: bool) -> Integers:
+def kept_words(cone: Cone, gram: Floats, judge: Judge, by_length: bool = False) -> Integers:
     orbit, frame = cone.reduction.word_orbits, np.linalg.qr(cone.basis)[0]
     lengths = np.array([sum(map(len, word)) for word in cone.moments.words])
     kept, use = np.ones(len(orbit), dtype=bool), gram.diagonal().real.copy()
@@ -58,7 +58,7 @@ def _kept_words(cone: GramCone, gram: Floats, judge: Judge, by_length: bool) -> 
 
 def thinned(cone: GramCone, gram: Floats, judge: Judge, by_length: bool = False) -> GramCone:
     """Return the cone on fewer words; ``gram`` is a good matrix of the given one."""
-    kept = _kept_words(cone, gram, judge, by_length)
+    kept = kept_words(cone, gram, judge, by_length)
     place = {int(old): new for new, old in enumerate(kept)}
     nullifiers = {
         place[free]: {place[i]: c for i, c in row.items()}

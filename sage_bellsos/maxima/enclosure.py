@@ -12,42 +12,25 @@ from math import inf, nextafter
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..exact.linalg import array_of, boxed, zeros
-from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar
-from ..quantum.model import Model, least_model
+from ..quantum.model import Model
+from ..quantum.nearby import orthogonalised, projectors_on, rounded_entries
 from ..quantum.numerical import Basis, NumericalRealization
+from ..quantum.realization import Realization
 from ..sage_types import Exact, Floats
 
 SCALE = 10**6  # so the loss is near 10^-12, well below the accuracy of the upper bound
 
 
 def rounded_model(found: NumericalRealization) -> Model:
-    scenario = found.scenario
-    domain = cyclotomic(int(np.lcm(4, scenario.order)))
-    unit = domain.root_of_unity(4)
-
     def rounded(vector: Floats) -> Exact:
-        entries = [round(z.real) + unit * round(z.imag) for z in map(complex, vector * SCALE)]
-        return array_of(entries, len(entries))
+        return rounded_entries(np.round(vector * SCALE), 0)
 
-    def generator(basis: Basis, outcomes: int) -> Exact:
-        unitary, labels = basis
-        projectors: list[Exact] = []
-        for v in map(rounded, unitary.T):
-            for p in projectors:
-                v = v - p @ v
-            p = np.outer(v, array_of([domain.conj(x) for x in v], len(v)))
-            projectors.append(p / boxed(p.trace()))
-        omega = domain.root_of_unity(outcomes)
-        parts = (p * boxed(omega ** int(a)) for p, a in zip(projectors, labels))
-        return sum(parts, zeros(domain, *unitary.shape))
+    def projectors(basis: Basis, outcomes: int) -> list[Exact]:
+        return projectors_on(orthogonalised(list(rounded(basis[0].T))), basis[1], outcomes)
 
-    dimensions = found.dimensions()
-    state = dict(zip(np.ndindex(*dimensions), rounded(found.vector)))
-    generators = [list(map(generator, *pair)) for pair in zip(found.bases, scenario.outcomes)]
-    metrics = [array_of([domain.one] * d, d) for d in dimensions]
-    return least_model(scenario, domain, state, generators, metrics)
+    rows = [list(map(projectors, *pair)) for pair in zip(found.bases, found.scenario.outcomes)]
+    return Realization(rounded(found.vector).reshape(found.dimensions()), rows).model
 
 
 def float_below(x: Scalar) -> float:

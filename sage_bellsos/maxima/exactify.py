@@ -10,6 +10,7 @@ which are checked exactly, and tried again at a higher precision if they fail.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
 from math import prod
 
@@ -21,7 +22,7 @@ from ..algebra.tables import roots_of_unity
 from ..algebra.terms import Terms
 from ..errors import CertificateNotFound, TooLarge
 from ..exact.domain import Domain
-from ..exact.linalg import approximate, array_of, boxed, entrywise, identity, relations, rows_of
+from ..exact.linalg import approximate, array_of, boxed, entrywise
 from ..exact.number_domain import cyclotomic
 from ..exact.recognition import DEGREES, Recogniser, precise
 from ..exact.scalar import Scalar, common_domain, unify
@@ -32,10 +33,12 @@ from ..quantum.model import Model, least_model
 from ..quantum.numerical import Basis, NumericalRealization, normalised, projector
 from ..sage_types import Exact
 from ..size_limits import limits
+from .eigenstates import eigenstates, top_eigenstate
 from .refinement import Refinement, irreducible_part
 
 PRECISIONS = (160, 400, 1000, 2400, 5000)  # bits; higher degrees need more to be recognised
 LONG_DEGREE = 12  # a higher one that needs the most bits would take minutes in each later step
+FOURIER_DEGREE = 16  # of measurements that are recognised before the value
 ORTHONORMAL_DEGREE = 16  # past this, the square roots of an orthonormal basis are not taken
 SQUARINGS = 40  # the power 2^40 leaves only the top eigenspace
 INDEPENDENT = 1e-7  # a smaller relative squared length is the error of a dependent vector
@@ -84,7 +87,7 @@ def _canonical_party(
 def _recognised(
     scenario: Scenario, bases: Sequence[Sequence[Basis]], recognise: Recogniser
 ) -> Model | None:
-    """Return the measurements, with a dummy state."""
+    """Return valid measurements with a dummy state, or ``None``."""
     metrics, projectors = zip(*map(_canonical_party, bases, scenario.outcomes))
     arrays, exact = [*metrics, *(p for party in projectors for row in party for p in row)], []
     for array in arrays:
@@ -104,21 +107,9 @@ def _recognised(
         ]
         for row in scenario.outcomes
     ]
-    return least_model(scenario, domain, {(0,) * scenario.parties: domain.one}, generators, squares)
-
-
-def eigenstates(model: Model, domain: Domain, terms: Terms, value: Scalar) -> list[Model]:
-    """Return the same measurements with each vector of a basis of an eigenspace as the state."""
-    r = model.in_domain(common_domain([model.domain, domain, value.domain]))
-    both, operator = r.operator(domain, terms)
-    shifted = operator - identity(both, len(operator)) * boxed(
-        both.convert(value.value, value.domain)
-    )
-    kernel = relations(both, zip(np.ndindex(*r.dimensions), rows_of(shifted.T)))
-    return [
-        least_model(r.scenario, both, dict(sorted(v.items())), r.generators, r.metrics)
-        for v in kernel.values()
-    ]
+    state = {(0,) * scenario.parties: domain.one}
+    model = least_model(scenario, domain, state, generators, squares)
+    return model if model.is_valid() else None
 
 
 def orthonormal(model: Model) -> Model:
@@ -139,6 +130,21 @@ def orthonormal(model: Model) -> Model:
     generators = [[y * s[:, None] / s for y in row] for row, s in zip(r.generators, lengths)]
     state = {index: x / first for index, x in state.items()}
     return least_model(r.scenario, domain, state, generators, [s / s for s in lengths])
+
+
+def _from_measurements(
+    bases: Sequence[Sequence[Basis]],
+    recognise: Recogniser,
+    scenario: Scenario,
+    domain: Domain,
+    terms: Terms,
+) -> Model | None:
+    """Return a realization whose measurements are cyclotomic, whatever the value's degree."""
+    with suppress(TooLarge):
+        if (guess := _recognised(scenario, bases, recognise)) is not None:
+            models = (top_eigenstate(r, domain, terms) for r in (orthonormal(guess), guess))
+            return next(filter(None, models), None)
+    return None
 
 
 def deterministic(scenario: Scenario, strategy: Sequence[Sequence[int]]) -> Model:
@@ -189,6 +195,12 @@ def exactify(
             is_last = bits == PRECISIONS[-1]
             largest = LONG_DEGREE if is_last and top is None else DEGREES[-1]
             try:
+                if bits == PRECISIONS[1] and top is None and found.scenario.order > 2:
+                    recognise = Recogniser(real_domain, bits - SPARE_BITS, FOURIER_DEGREE)
+                    if model := _from_measurements(
+                        point[1], recognise, found.scenario, domain, terms
+                    ):
+                        return model
                 recognise = Recogniser(real_domain, bits - SPARE_BITS, largest)
                 top = recognise(refinement.value(point, precise_tensor))
                 if top is None and is_last:
@@ -199,7 +211,7 @@ def exactify(
                 if top is None:
                     continue
                 guess = _recognised(found.scenario, point[1], recognise)
-                if guess is not None and guess.is_valid():
+                if guess is not None:
                     for model in eigenstates(guess, domain, terms, top * unit + constant):
                         return orthonormal(model)
             except TooLarge:

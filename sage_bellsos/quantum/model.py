@@ -122,7 +122,7 @@ class Model:
         if (party, local) not in self._local_operators:
             factors = [self.generators[party][x] for x, power in local for _ in range(power)]
             one = identity(self.domain, self.dimensions[party])
-            self._local_operators[party, local] = reduce(np.matmul, factors, one)
+            self._local_operators[party, local] = reduce(np.matmul, factors or [one])
         return self._local_operators[party, local]
 
     def apply(self, party: int, operator: Exact, state: State) -> State:

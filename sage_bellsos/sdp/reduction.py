@@ -121,6 +121,12 @@ class Reduction:
         moves = (scipy.sparse.csr_matrix((ones, (g.target, places))) for g in self.actions)
         return scipy.sparse.csgraph.connected_components(sum(moves, scipy.sparse.eye(self.size)))[1]
 
+    @cached_property
+    def word_sectors(self) -> Integers:
+        """A number for each word, such that symmetry makes the moments between two numbers zero."""
+        links = scipy.sparse.csr_matrix(~self.orbits.vanishes[self.moments.index])
+        return scipy.sparse.csgraph.connected_components(links)[1]
+
     def functional(self, coefficients: Floats) -> Floats:
         """Return the expectation of a Hermitian polynomial as a row acting on ``x``."""
         return (self.basis.T @ coefficients).real

@@ -15,7 +15,8 @@ from ..formats.summaries import algebra_of, polynomial_of
 from ..kernel.local import local_maximum
 from ..kernel.proof import Proof
 from ..kernel.witness import Refutation, targets_of
-from ..maxima.exactify import deterministic, eigenstates
+from ..maxima.eigenstates import eigenstates
+from ..maxima.exactify import deterministic
 from ..maxima.maximum import STARTS, MaximiserSearch
 from ..quantum.model import Model, least_model
 from ..quantum.realization import terms_of
