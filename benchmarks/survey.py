@@ -6,6 +6,7 @@ are uniformly distributed. Each is moved to an exact state nearby, as any input 
 """
 
 import argparse
+import sys
 import time
 import warnings
 
@@ -34,6 +35,7 @@ def survey(shape, count):
             if proof.is_tight() and proof.visibility() < 1:
                 visibilities.append(float(proof.visibility()))
         seconds.append(time.perf_counter() - start)
+        print(f"  {shape}: {len(visibilities)} of {seed + 1}", end="\r", file=sys.stderr)
     print(
         f"{shape}: {len(visibilities)} of {count}; median visibility "
         f"{np.median(visibilities or [np.nan]):.4f}; seconds: median {np.median(seconds):.1f}, "

@@ -77,7 +77,7 @@ def _extremes(whitening: Floats, change: Floats, ratios: Floats) -> tuple[float,
 
 class PenalisedProgram:
     def __init__(self, local: LocalSet) -> None:
-        self.local, (self.rows, self.size) = local, local.reduction.real_rows()
+        self.local, (self.rows, self.size) = local, local.reduction.real_rows
         self.columns = self.rows.T.tocsr()
         self.block = SparseBlock(self.rows, np.eye(self.size), True)
         self.forget()

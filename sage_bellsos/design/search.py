@@ -64,10 +64,9 @@ LASTING = 0.5
 # Visibility is given up by at most one part in so many of the tolerance, and of the violation.
 ROUNDING_LOSS = (2, 20)  # to make settings exact
 TIE = (10, 50)  # to prefer exact settings that came earlier, which are simpler
-USUAL_TOLERANCE, WIDEST = (
-    1e-3,
-    6,
-)  # a larger tolerance widens the violation's share, up to this factor
+UNPRINTABLE = (4, 40)  # to shorten a proof that long settings will keep long anyway
+USUAL_TOLERANCE = 1e-3
+WIDEST = 6  # a larger tolerance widens the violation's share, up to this factor
 
 
 def _rated(
@@ -235,9 +234,9 @@ class Search:
 
     def _ranked(
         self, landscape: Landscape, seen: list[Rated], may_relabel: bool
-    ) -> Iterator[tuple[float, ExactSettings]]:
+    ) -> Iterator[tuple[float, Rated]]:
         """
-        Yield exact settings, after the tolerance that they leave: the simplest that are near the
+        Yield rated settings, after the tolerance that they leave: the simplest that are near the
         best found, and then the others by merit.
         """
         is_affordable = landscape.reduction.count <= limits.search_moments
@@ -260,7 +259,7 @@ class Search:
         margin = self._loss(least, *TIE)
         best = min([least, *(climbed.value for climbed in optima)])
         yield from (
-            (max(self.tolerance - (v - best), self.tolerance / ROUNDING_LOSS[0]), s)
+            (max(self.tolerance - (v - best), self.tolerance / ROUNDING_LOSS[0]), (v, s))
             for v, s in sorted(seen, key=lambda pair: max(pair[0], least + margin))
             if v < 1 - VIOLATION
         )
@@ -268,11 +267,12 @@ class Search:
     def _attempt(self, scenario: Scenario, level: Level) -> Proof:
         failure: Exception = CertificateNotFound("no settings gave a violation")
         may_relabel = not isinstance(level, (list, tuple))  # listed words name their settings
-        for tolerance, exact in islice(
+        for tolerance, (visibility, exact) in islice(
             self._ranked(*self._best_form(scenario, level), may_relabel), ATTEMPTS
         ):
             try:
                 may_print = self.tolerance > USUAL_TOLERANCE or is_simple(exact)
+                tolerance = tolerance if may_print else self._loss(visibility, *UNPRINTABLE)
                 return self.prove(self.space.model(scenario, exact), level, tolerance, may_print)
             except (CertificateNotFound, TooLarge) as error:
                 failure = error

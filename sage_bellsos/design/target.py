@@ -126,12 +126,12 @@ def algebraic_setting(
 
 
 def _in_schmidt_form(ket: Ket, distance: float) -> tuple[Target, float] | None:
-    """Move a state to one with exact Schmidt vectors, if a search would be lost without them."""
+    """Move a state to one with exact Schmidt vectors, without which a search may be lost."""
     check_size("dimension", prod(ket.dimensions), "the dimension of the joint space")
     values = np.zeros(ket.dimensions, dtype=complex)
     values[tuple(zip(*ket.entries))] = floats_of(array_of(list(ket.entries.values())), "the state")
     is_real, rank = not values.imag.any(), schmidt_rank(values, distance)
-    if rank < 3 + is_real or is_real and np.count_nonzero(values) == rank:
+    if rank < 3 or is_real and np.count_nonzero(values) == rank:
         return None
     state, vectors = nearby_schmidt_form(values.real if is_real else values, distance)
     amplitudes = {index: x for index, x in np.ndenumerate(state) if x}

@@ -30,6 +30,7 @@ WIDTHS = [0.5 / 2.5**k for k in range(14)]  # in which simple ratios are sought,
 SCALES = [*range(1, 200), *(round(200 * 1.02**k) for k in range(900))]  # of the integers tried
 STATEMENT = 3  # a digit of the inequality counts as so many in its proof, since more people read it
 CHOICES, BUDGET = 32, 150_000  # integer points to compare, while their squares total so many bits
+FEW_CHOICES, PAGE = 4, 3000  # if so many all pass these bits, no other will be printable
 MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and seldom shorter
 SWOLLEN = 60_000  # bits, past which many squares with short numbers take less room than these
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
@@ -220,7 +221,8 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
         found.append(
             (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)
         )
-        if sum(bits for bits, _ in found) > BUDGET:
+        sizes = [bits for bits, _ in found]
+        if sum(sizes) > BUDGET or len(sizes) >= FEW_CHOICES and min(sizes) > PAGE:
             break
     if not found:
         raise CertificateNotFound(TOO_THIN)

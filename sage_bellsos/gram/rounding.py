@@ -18,10 +18,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from sage.arith.functions import lcm
 
 from ..algebra.terms import Square
 from ..errors import CertificateNotFound
-from ..exact.linalg import Vector, array_of, combination, dagger, product, solve_square, zeros
+from ..exact.linalg import (
+    Vector,
+    array_of,
+    boxed,
+    combination,
+    dagger,
+    product,
+    solve_square,
+    zeros,
+)
 from ..sage_types import Exact, Floats
 from ..sdp.program import DenseBlock
 from ..sdp.selection import cheapest_independent
@@ -93,7 +103,10 @@ class _Rounding:
 
     def _over_words(self, entries: Exact) -> Exact:
         domain, basis = self.cone.domain, self.cone.exact_basis
-        return product(domain, product(domain, basis, entries.T), dagger(domain, basis))
+        # Without their long common denominator, the sums below take no long gcd.
+        scale = domain.field(lcm([x.denominator() for x in entries.flat]))
+        half = product(domain, basis, entries.T * boxed(scale))
+        return product(domain, half, dagger(domain, basis)) * boxed(~scale)
 
     def exact_gram(self, entries: Floats, denominator: int) -> Exact:
         cone, domain = self.cone, self.cone.domain

@@ -24,7 +24,7 @@ OVERSHOOT = 1.6  # the usual relaxation of the first step, which saves a third o
 
 
 def word_use(reduction: Reduction, objective: Floats) -> Floats:
-    rows, size = reduction.real_rows()
+    rows, size = reduction.real_rows
     columns, norms = rows.T.tocsr(), np.asarray(rows.power(2).sum(axis=1)).ravel()
     X, U = np.eye(size), np.zeros((size, size))
     with Progress("ranking words") as progress:

@@ -71,7 +71,8 @@ class Reduction:
         """Measure imaginary parts in a unit that lies in the exact field."""
         other = copy(self)
         other.basis = self.orbits.numerical_basis(unit)
-        vars(other).pop("entries", None)
+        for derived in ("entries", "real_rows"):
+            vars(other).pop(derived, None)
         return other
 
     def _orbits(self, rows: Integers, columns: Integers, index: Integers) -> Orbits:
@@ -108,8 +109,9 @@ class Reduction:
         """Row ``j`` is the flattened moment matrix of variable ``j``."""
         return self.basis[self.moments.index.ravel()].T.tocsr()
 
+    @cached_property
     def real_rows(self) -> tuple[scipy.sparse.csr_matrix, int]:
-        """Return :attr:`entries` as real matrices, on the frame or doubled, and their size."""
+        """The :attr:`entries` as real matrices, on the frame or doubled, and their size."""
         rows = SparseBlock(self.entries, self.frame(), self.is_real).flattened()
         rows = rows if self.is_real else real_form(rows, self.size)
         return scipy.sparse.csr_matrix(rows), self.size * (2 - self.is_real)
