@@ -8,6 +8,7 @@ from sage.all import (
     AA,
     QQ,
     SR,
+    ZZ,
     CyclotomicField,
     I,
     NumberField,
@@ -162,3 +163,10 @@ def test_a_subfield_of_a_large_field_gets_a_small_generator():
     assert abs(small.polynomial.discriminant()) < 10**40
     y = long + large.imaginary
     assert large.conj(y) == long - large.imaginary and large.inverse(y) * y == 1
+
+
+def test_a_radicand_need_not_be_factored():
+    n = ZZ(10**45).next_prime() * ZZ(10**47).next_prime()
+    x = to_scalar(n).power(QQ((1, 2)))
+    assert x * x == to_scalar(n) and x.sign() == 1 and pickle.loads(pickle.dumps(x)) == x
+    assert float(public(x)) == pytest.approx(1e46)

@@ -184,3 +184,22 @@ def test_random_complex_states_of_two_parties_get_an_inequality(shape):
     found = floats([proof.realization().state()])[0]
     assert proof.is_tight() and proof.visibility() < 1
     assert state_distance((real + 1j * imaginary).ravel(), found) <= 1e-3
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        [10**30 + 7, 3**50, 5**40 + 1, 7**31],  # the Schmidt form's radicand cannot be factored
+        [10**400, 0, 0, 10**400 + 1],  # floats cannot tell it from the maximally entangled state
+        pytest.param([10**30 + 7, 3**62 * I, 5**43 + 1, -(7**35)], marks=slow),
+    ],
+)
+def test_two_qubits_with_very_long_amplitudes_get_an_inequality(state):
+    proof = tailor(state)
+    assert proof.is_tight() and local_bound(proof.expression()) < proof.bound()
+
+
+def test_faintly_entangled_floats_are_not_moved_to_a_product_state():
+    with pytest.warns(UserWarning, match="the state moved"):
+        proof = tailor([np.cos(1e-4), 0, 0, np.sin(1e-4)])
+    assert proof.is_tight() and local_bound(proof.expression()) < proof.bound()

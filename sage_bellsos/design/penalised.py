@@ -141,12 +141,12 @@ class PenalisedProgram:
             size = max(abs(end) for pair in ends for end in pair)
             return Step(Point(dx, dw, dZ, dy), dX, du, (first, second), size)
 
-        mu = (np.vdot(X, Z) + w @ u) / (self.size + len(w))
+        mu = float(np.vdot(X, Z) + w @ u) / (self.size + len(w))
         return Visited(point, mu, g, response), step
 
     def _mu_after(self, point: Point, step: Step) -> float:
         x, w, Z, y = _moved(point, step, 1)
-        return (np.vdot(self._matrix(x), Z) + w @ self.Q @ y) / (self.size + len(w))
+        return float(np.vdot(self._matrix(x), Z) + w @ self.Q @ y) / (self.size + len(w))
 
     def _central(self, g: Floats, gap: float, iterations: int) -> Visited | None:
         point, goal = self._start(g), gap / (self.size + len(self.Q))

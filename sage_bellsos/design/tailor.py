@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from functools import cache, partial
 
+from numpy.linalg import LinAlgError
+
 from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party, sequence
 from ..errors import CertificateNotFound, TooLarge, warn_user
@@ -163,6 +165,16 @@ def tailor_to(model: Model, level: Level, tolerance: float, may_print: bool = Tr
     """
     if is_pairs(level):
         return Pairs(model).proof(tolerance)
+    try:
+        return _through_stages(model, level, tolerance, may_print)
+    except LinAlgError as error:
+        raise CertificateNotFound(
+            f"floating point cannot resolve the nullifiers ({error}), as when the target lies very "
+            "near a simpler one; tailor to that one, or change the settings"
+        ) from error
+
+
+def _through_stages(model: Model, level: Level, tolerance: float, may_print: bool) -> Proof:
     with Progress("tailor") as progress:
         progress.update("nullifiers")
         nullifiers = find_nullifiers(model, level)

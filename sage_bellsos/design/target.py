@@ -22,11 +22,12 @@ from ..quantum.kets import Ket, Parties, exact_amplitudes, read_ket
 from ..quantum.model import Index, Model
 from ..quantum.realization import Realization
 from ..quantum.schmidt_rounding import nearby_schmidt_form, schmidt_rank
-from ..sage_types import Exact
-from ..size_limits import check_size
+from ..sage_types import Exact, Floats
+from ..size_limits import check_size, limits
 from ..symbolic.reading import InexactNumber
 
 FOR_A_FAMILY = "tailor needs numbers; for a family, give a point with near="
+PRODUCT = 1e-10  # floats this near a product state are taken to be one, with rounding error
 LONGEST_RATIO = 10**5  # floats that need longer fractions were cut from other numbers, not typed
 
 
@@ -73,6 +74,22 @@ def _is_short(x: Scalar) -> bool:
     )
 
 
+def _dense(ket: Ket) -> Floats:
+    check_size("dimension", prod(ket.dimensions), "the dimension of the joint space")
+    values = np.zeros(ket.dimensions, dtype=complex)
+    values[tuple(zip(*ket.entries))] = floats_of(array_of(list(ket.entries.values())), "the state")
+    return values
+
+
+def _entanglement(ket: Ket) -> float:
+    """Return how far two parties' state is from a product, or 1 if that sets no limit."""
+    if len(ket.dimensions) != 2 or prod(ket.dimensions) > limits.dimension:
+        return 1
+    values = np.linalg.svd(_dense(ket), compute_uv=False)
+    distance = float(np.linalg.norm(values[1:]) / np.linalg.norm(values))
+    return distance if distance > PRODUCT else 1
+
+
 def algebraic_state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], float | None]:
     """Return algebraic amplitudes, and how far they are from the given ones, if not equal."""
     entries = array_of(list(ket.entries.values()))
@@ -86,7 +103,7 @@ def algebraic_state(ket: Ket, distance: float) -> tuple[dict[Index, Scalar], flo
         if isinstance(error, TooLarge) and not any(map(spacing, entries)):
             raise
     values = floats_of(entries, "the state")
-    rounded = nearby.nearby_state(values, distance)
+    rounded = nearby.nearby_state(values, min(distance, _entanglement(ket) / 2))
     amplitudes = exact_amplitudes(Ket(ket.dimensions, dict(zip(ket.entries, rounded))))
     return amplitudes, nearby.state_distance(values, array_of(rounded).astype(complex))
 
@@ -127,9 +144,7 @@ def algebraic_setting(
 
 def _in_schmidt_form(ket: Ket, distance: float) -> tuple[Target, float] | None:
     """Move a state to one with exact Schmidt vectors, without which a search may be lost."""
-    check_size("dimension", prod(ket.dimensions), "the dimension of the joint space")
-    values = np.zeros(ket.dimensions, dtype=complex)
-    values[tuple(zip(*ket.entries))] = floats_of(array_of(list(ket.entries.values())), "the state")
+    values = _dense(ket)
     is_real, rank = not values.imag.any(), schmidt_rank(values, distance)
     if rank < 3 or is_real and np.count_nonzero(values) == rank:
         return None

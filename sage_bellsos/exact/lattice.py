@@ -43,7 +43,8 @@ def _nearest(lattice: Integers, line: Floats, width: float) -> Integers:
 def short_basis(unitary: Floats, width: float) -> list[Floats]:
     """Return vectors for all columns but the last, each within about ``width`` in angle."""
     is_real, size = not unitary.imag.any(), len(unitary)
-    lattice, found = np.eye(size * (2 - is_real), dtype=np.int64), []
+    lattice = np.eye(size * (2 - is_real), dtype=np.int64)
+    found: list[Floats] = []
     for u in unitary.T[:-1]:
         for v in found:
             u = u - v * np.vdot(v, u) / np.vdot(v, v)

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
-from itertools import accumulate
 from math import lcm
 
 from sage.arith.misc import euler_phi, is_prime
@@ -19,7 +18,6 @@ from sage.matrix.constructor import matrix
 from sage.misc.misc_c import balanced_sum
 from sage.modules.free_module_element import vector
 from sage.rings.complex_arb import ComplexBallField
-from sage.rings.finite_rings.finite_field_constructor import GF
 from sage.rings.integer_ring import ZZ
 from sage.rings.number_field.number_field import CyclotomicField, NumberField
 from sage.rings.polynomial.cyclotomic import cyclotomic_coeffs
@@ -40,15 +38,21 @@ from .roots import (
     quiet_isolation,
     root_index,
     roots,
+    roots_in_field,
     vanishing_factor,
 )
+from .subfields import TRIAL_DIVISION, is_short, least_degree, short_span, subalgebra
 
-PRIME = 2**31 - 1  # any prime is sound; a large one seldom makes powers dependent
-TRIAL_DIVISION = 10**5  # larger primes are not looked for: that costs tidiness, never correctness
+HARD_BITS = 180  # a longer composite number can take minutes to factor
 SMALL_DEGREE = 12  # past this, the choice of a generator decides how long the numbers are
 FACTORABLE = 10**12  # a larger order is refused without the factoring that its degree needs
 
 _OWN_FIELDS: dict[Ring, NumberDomain] = {}
+
+
+def _is_hard_to_factor(number: Rational) -> bool:
+    factors = abs(number).numerator().factor(limit=TRIAL_DIVISION)
+    return any(p.nbits() > HARD_BITS and not p.is_pseudoprime() for p, _ in factors)
 
 
 class NumberDomain:
@@ -73,8 +77,11 @@ class NumberDomain:
         elif order:
             self.field = CyclotomicField(order)
         else:
+            # To embed a quadratic field, Sage factors its discriminant. We need only ``root``.
+            is_hard = self.degree == 2 and _is_hard_to_factor(polynomial.discriminant())
             with quiet_isolation():
-                self.field = NumberField(polynomial, "a", embedding=self.root, check=False)
+                embedding = None if is_hard else self.root
+                self.field = NumberField(polynomial, "a", embedding=embedding, check=False)
         self.zero, self.one = self.field.zero(), self.field.one()
         self._powers: dict[int, list[Ball]] = {}
         _OWN_FIELDS[self.field] = self
@@ -189,9 +196,8 @@ class NumberDomain:
         if self.degree % polynomial.degree():
             return None
         wanted = root_index(polynomial, number)
-        own = on_heap(self.polynomial.change_variable_name("y"))
-        for found in own.nfroots(on_heap(polynomial)):
-            x = self.field(POLYNOMIALS(found.lift().Vecrev().sage())(self.field.gen()))
+        for found in roots_in_field(polynomial, self.polynomial):
+            x = self.field(found(self.field.gen()))
             if root_index(polynomial, self.enclose(x)) == wanted:
                 return x
         return None
@@ -223,21 +229,21 @@ class NumberDomain:
         if not irrational:
             return RATIONALS, [self.rational(x) for x in values]
         # Long elements seldom lie in a subfield other than the real one, and are slow to multiply.
-        first = next(iter(irrational))
-        at_least = self.degree if is_prime(self.degree) else self._rank(first)
+        first = next(x for x in values if x in irrational)
+        at_least = self.degree if is_prime(self.degree) else least_degree(first)
         if at_least == self.degree:
             return self, list(values)
         is_half = 2 * at_least == self.degree and not self.is_real
         if is_half and all(self.conj(x) == x for x in irrational):
             generators = self._real_subalgebra
         else:
-            generators = self._subalgebra(irrational)
+            generators = subalgebra(self.field, irrational, self.conj)
         if len(generators) == self.degree:
             return self, list(values)
         small, degree = RATIONALS, len(generators)
         if self.degree > SMALL_DEGREE:
-            is_plain = at_least == len(generators) and self._is_short(first)
-            generators = [first] if is_plain else self._short_span(generators)
+            is_plain = at_least == len(generators) and is_short(first)
+            generators = [first] if is_plain else short_span(generators)
         for x in generators:
             if small.degree < degree:
                 small = join(small, algebraic(x.minpoly(), self.enclose(x))[0])
@@ -250,50 +256,9 @@ class NumberDomain:
         return small, [images[x] if x in images else small.field(x[0]) for x in values]
 
     @cached_property
-    def integers(self) -> list[Element]:
-        """A reduced basis of integers of the field, in which elements have small heights."""
-        if self.degree == 1:
-            return [self.one]
-        order = on_heap([self.polynomial, TRIAL_DIVISION]).nfinit()
-        return [self.field(POLYNOMIALS(b.Vecrev().sage())) for b in order.nf_get_zk()]
-
-    def _is_short(self, x: Element) -> bool:
-        """Even the least integers of the field have coordinates as long as its index."""
-        return bool(max(c.height() for c in x.list()) ** 2 < abs(self.polynomial.discriminant()))
-
-    def _short_span(self, elements: Sequence[Element]) -> list[Element]:
-        """Return short integers with the same span; only they have short minimal polynomials."""
-        basis, span = (matrix(QQ, [x.list() for x in xs]) for xs in (self.integers, elements))
-        lattice = (span * basis.inverse())._clear_denom()[0].saturation().LLL()
-        return [self.field(row.list()) for row in lattice * basis]
-
-    @cached_property
     def _real_subalgebra(self) -> list[Element]:
         a = self.field.gen()
-        return self._subalgebra({a + self.conj(a), a * self.conj(a)})
-
-    def _rank(self, x: Element) -> int:
-        """Bound the degree of ``x`` from below: powers independent modulo a prime are so."""
-        ring, denominator = GF(PRIME)["x"], x.denominator()
-        residue = ring([c.numerator() * (denominator // c.denominator()) for c in x.list()])
-        modulus = ring(self.polynomial)
-        powers = accumulate([residue] * (self.degree - 1), lambda a, b: a * b % modulus)
-        rows = [power.padded_list(self.degree)[1:] for power in powers]
-        return 1 + matrix(ring.base_ring(), rows).rank()
-
-    def _subalgebra(self, elements: set[Element]) -> list[Element]:
-        """Return an echelon basis, which is short however long the elements are."""
-        basis: list[Element] = []
-        spanning = [self.one, *elements]
-        while True:
-            rows = matrix(QQ, [x.list() for x in spanning]).echelon_form()
-            if rows.rank() == len(basis):
-                return basis
-            basis = [self.field(row.list()) for row in rows[: rows.rank()]]
-            if len(basis) == self.degree:
-                return basis
-            products = [x * y for i, x in enumerate(basis) for y in basis[: i + 1]]
-            spanning = products + [self.conj(x) for x in basis]
+        return subalgebra(self.field, [a + self.conj(a), a * self.conj(a)], self.conj)
 
 
 @restores("number field")

@@ -21,6 +21,7 @@ from .number_domain import NumberDomain, algebraic, join
 from .pari_objects import on_heap
 from .roots import POLYNOMIALS, Enclosure, enclose, roots
 from .scalar import Scalar
+from .subfields import integers_of
 
 DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)  # each costs a lattice reduction, so some are skipped
 RELATION_DIGITS = 0.28  # per bit; just under log10(2), since the last digits are noise
@@ -43,7 +44,8 @@ def _relation(numbers: Sequence[Ball], bits: int) -> list[Rational] | None:
 
 @cache
 def _short_basis(domain: NumberDomain, bits: int) -> tuple[list[Element], list[Ball]]:
-    return domain.integers, [precise(domain, b, bits) for b in domain.integers]
+    basis = integers_of(domain.field)
+    return basis, [precise(domain, b, bits) for b in basis]
 
 
 def precise(domain: Domain, x: Element, bits: int) -> Ball:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
+from sage.libs.pari.all import PariError
 from sage.rings.complex_arb import ComplexBallField
 from sage.rings.complex_interval_field import ComplexIntervalField
 from sage.rings.polynomial.polynomial_ring_constructor import PolynomialRing
@@ -20,6 +21,7 @@ from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
 from ..sage_types import Algebraic, Ball, Polynomial
+from .pari_objects import on_heap
 
 POLYNOMIALS = PolynomialRing(QQ, "x")
 GOOD_BITS = 55  # a ball this accurate gives all 53 bits of a double
@@ -79,6 +81,20 @@ def root_index(polynomial: Polynomial, number: Enclosure) -> int:
     if not candidates:
         raise ArithmeticError(f"the number is not a root of {polynomial}")
     return candidates[0][0]
+
+
+def roots_in_field(polynomial: Polynomial, modulus: Polynomial) -> list[Polynomial]:
+    """Return an irreducible polynomial's roots in a field, as polynomials in its generator."""
+    try:
+        found = on_heap(modulus.change_variable_name("y")).nfroots(on_heap(polynomial))
+    except PariError:  # its floats fail where the modulus has roots that lie very close together
+        composita = on_heap(modulus).polcompositum(on_heap(polynomial), 1)
+        found = [
+            root.lift().subst("x", own.modreverse())
+            for whole, own, root, _ in composita
+            if whole.poldegree() == modulus.degree()
+        ]
+    return [POLYNOMIALS(x.lift().Vecrev().sage()) for x in found]
 
 
 def vanishing_factor(factors: list[Polynomial], number: Enclosure) -> Polynomial:

@@ -122,8 +122,9 @@ def _on_few_words(
     """Drop words before any exact work, as long as no new face has to be found."""
     cone = Cone(reduction, numerical_nullifiers(model, reduction))
     fits, has_room = (_judge(domain, difference, margin) for margin in (-MARGIN, ROOMY))
-    gram = fits(cone)
-    for judge in (fits, has_room) if gram is not None else ():
+    if (gram := fits(cone)) is None:
+        return reduction
+    for judge in (fits, has_room):
         smaller = reduction.on_words(kept_words(cone, gram, judge))
         if has_room(Cone(smaller, numerical_nullifiers(model, smaller))) is not None:
             return smaller

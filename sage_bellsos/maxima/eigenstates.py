@@ -59,7 +59,7 @@ def _nearest_root(
             f"limits.field_degree = {2 * degree} allows the attempt"
         )
     conjugates = {factor.map_coefficients(s) for s in domain.field.automorphisms()}
-    minimal = prod(conjugates).change_ring(QQ)
+    minimal = prod(conjugates, start=factor**0).change_ring(QQ)
     root = min(roots(minimal), key=lambda r: abs(complex(r) - x))
     return factor, Scalar(*algebraic(minimal, enclose(root)))
 
