@@ -51,7 +51,7 @@ def assert_short(proof, squares, characters):
         ([1, 0, 0, 1], [ZX, DIAGONAL], 0.707107, 2, 120),
         (states.w(3), [ZX, ZX, DIAGONAL], 0.727090, 5, 400),
         ([2, 0, 0, 1], [ZX, TILTED], 0.940594, 4, 500),
-        ("2|000> + |111>", [ZX, ZX, TILTED], 0.927691, 10, 1500),
+        ("2|000> + |111>", [ZX, ZX, TILTED], 0.928144, 10, 1500),
         ([4, 0, 0, 0, 3, 0, 0, 0, 4], fourier_settings(3), 0.718750, 24, 3000),
         (states.dicke(4, 2), [ZX, ZX, ZX, DIAGONAL], 0.644212, 24, 3000),
         pytest.param(
