@@ -27,6 +27,8 @@ agreed, compared, answers = Counter(), Counter(), Counter()
 
 
 def compare(kind, name, compute, published, tolerance=0.0, seconds=None):
+    if options.kind not in kind:
+        return
     start, expected = time.perf_counter(), float(Fraction(published))
     try:
         if seconds:
@@ -88,7 +90,8 @@ def bipartite(row):
         int(row["npa_order"]),
     )
     compare("bipartite local", name, lambda: bell.local_bound(S), row["local_max"])
-    compare("bipartite maximum", name, lambda: maximum("bipartite", S), row["npa_upper"], 1e-7, 300)
+    best = row["best_known_quantum"]
+    compare("bipartite maximum", name, lambda: maximum("bipartite", S), best, 1e-7, 300)
     second = bell.npa_bound(S, 2)
     compare(
         "bipartite certified at level 2",
@@ -130,6 +133,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Compare our bounds with published ones.")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=["sliwa", "bipartite", "cglmp"])
+    parser.add_argument("--kind", default="", help="a word of the values' names, such as maximum")
     parser.add_argument("--most-moments", type=int, default=7200, help="the largest program")
     options = parser.parse_args()
     for check in (cglmp, sliwa, bipartite):

@@ -13,7 +13,7 @@ import public
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
-RELEASE, PATIENCE = "92169c6", 180  # the commit to compare with, and its seconds for a job
+RELEASE, PATIENCE = "92169c6", 120  # the commit to compare with, and its seconds for a job
 NPA_CASES = [("I3322", 4), ("CGLMP4", 2), ("Mermin3 + marginals", 4)]
 
 

@@ -82,8 +82,8 @@ def tailor(
     - ``dimensions`` -- (default: equal and prime, or an array's shape) the local dimensions
     - ``settings`` -- (default: 2, then 3 if need be) their number, or one for each party
     - ``outcomes`` -- (default: the rank of the party's state) likewise
-    - ``starts``, ``seed`` -- the number of random starts (default: 1 to 6, by size), and their seed
-    - ``executor`` -- a ``concurrent.futures.Executor`` for the starts
+    - ``starts``, ``seed`` -- the number of random starts (default: 2 to 6, by size), and their seed
+    - ``executor`` -- a ``concurrent.futures.Executor`` for the starts (default: the local cores)
 
     Ctrl-C during the search certifies the best settings so far.
 
