@@ -62,12 +62,17 @@ class Visited(NamedTuple):
     response: Floats
 
 
-def _inverse_factor(matrix: Floats) -> Floats:
-    """Return ``C`` with ``C^T C`` the inverse; LAPACK is called directly to save overhead."""
-    factor, failed = scipy.linalg.lapack.dpotrf(matrix, lower=1)
+def _factor(matrix: Floats) -> Floats:
+    """Return the lower Cholesky factor; LAPACK is called directly to save overhead."""
+    factor, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("the matrix is not positive")
-    return scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    return factor
+
+
+def _inverse_factor(matrix: Floats) -> Floats:
+    """Return ``C`` with ``C^T C`` the inverse."""
+    return scipy.linalg.lapack.dtrtri(_factor(matrix), lower=1, overwrite_c=1)[0]
 
 
 def _extremes(whitening: Floats, change: Floats, ratios: Floats) -> tuple[float, float]:
@@ -80,6 +85,7 @@ class PenalisedProgram:
         self.local, (self.rows, self.size) = local, local.reduction.real_rows
         self.columns = self.rows.T.tocsr()
         self.block = SparseBlock(self.rows, np.eye(self.size), True)
+        self.picker = np.asfortranarray(np.eye(self.block.count)[:, local.variables])  # B^T
         self.forget()
 
     def forget(self) -> None:
@@ -114,8 +120,8 @@ class PenalisedProgram:
         inverse = whiten_x.T @ whiten_x
         schur = self.block.sandwiched(Z, inverse)
         schur.flat[:: len(schur) + 1] *= SHIFT
-        root = _inverse_factor(schur)
-        picked = root[:, behavior]
+        root, blas = _factor(schur), scipy.linalg.blas
+        picked = blas.dtrsm(1.0, root, self.picker, lower=1)
         normal = Q.T * (w / u) @ Q
         normal[:-1, :-1] += picked.T @ picked
         normal.flat[:: len(normal) + 1] *= SHIFT
@@ -129,10 +135,10 @@ class PenalisedProgram:
             force = self.rows @ aim.ravel()
             force[behavior] += y[:-1]
             force[0] -= 1
-            force, right = root @ force, g + weights @ Q
+            force, right = blas.dtrsv(root, force, lower=1), g + weights @ Q
             right[:-1] -= x[behavior] + force @ picked
             dy = response @ right
-            dx, du = (force + picked @ dy[:-1]) @ root, Q @ dy
+            dx, du = blas.dtrsv(root, force + picked @ dy[:-1], lower=1, trans=1), Q @ dy
             dX, dw = self._matrix(dx), weights - w - w / u * du
             dZ = aim - Z @ dX @ inverse
             dZ = (dZ + dZ.T) / 2 - Z

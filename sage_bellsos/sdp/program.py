@@ -13,13 +13,14 @@ import scipy
 from ..sage_types import Floats, Integers
 
 CHUNK = 4_000_000  # entries of scratch space
+CACHED = 2**15  # entries that the processor's cache holds while they are transposed
 MANY_WORDS = 100  # from here on, transposing a batch of products costs more than a loop over it
 NO_POINT: Floats = np.empty(0)  # stands for the point of a program that was not solved
 Status = Literal["optimal", "inaccurate", "infeasible", "unbounded", "failed"]
 
 
-def _chunks(count: int, entries_each: int) -> list[slice]:
-    step = max(1, CHUNK // entries_each)
+def _chunks(count: int, entries_each: int, most: int = CHUNK) -> list[slice]:
+    step = max(1, most // entries_each)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
@@ -119,7 +120,7 @@ class SparseBlock:
         counts, batches = np.diff(self.entries.indptr), []
         for count in np.unique(counts):
             variables = np.flatnonzero(counts == count)
-            for part in _chunks(len(variables), 40 * self.words**2):
+            for part in _chunks(len(variables), self.words**2, CACHED):
                 own = self.entries.indptr[variables[part], None] + np.arange(count)
                 rows, columns = np.divmod(self.entries.indices[own], self.words)
                 batches.append((variables[part], rows, columns, self.entries.data[own][..., None]))
