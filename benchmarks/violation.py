@@ -79,10 +79,10 @@ def timed(figure, arguments):
 
 def main(seconds=20):
     violation([1, 0, 0, 1], ["ZX", "ZX"])  # so that no case pays for loading the solver
-    print(f"{'visibility':18}{'published':>10}{'found':>10}{'seconds':>9}{'baseline':>10}")
+    print(f"{'visibility':18}{'published':>10}{'found':>10}{'seconds':>9}{'Nelder-Mead':>13}")
     for name, state, parties, d, published in VISIBILITIES:
         row = f"{name:18}{published:10.6f}{timed('visibility', [state])}"
-        print(f"{row}{baseline(state, parties, d, float(seconds)):10.6f}", flush=True)
+        print(f"{row}{baseline(state, parties, d, float(seconds)):13.6f}", flush=True)
     print("efficiency")
     for name, arguments, published in EFFICIENCIES:
         print(f"{name:18}{published:10.6f}{timed('efficiency', arguments)}", flush=True)
