@@ -22,6 +22,7 @@ from ..exact.domain import Domain
 from ..exact.linalg import zeros
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, Scalar
+from ..pickles import Reduced, reduced, restores
 from ..sage_types import Element, Exact, Group
 from ..size_limits import check_size
 from .scenario import LocalWord, Scenario, Word
@@ -37,12 +38,52 @@ EQUAL_DIGITS = 12  # floats that agree this far, relative to the largest, get th
 LARGEST_GRAPH = 20_000  # past this many vertices, finding symmetries costs more than it saves
 
 
+def _outcomes(scenario: Scenario) -> list[Outcome]:
+    return [(p, x, a) for p, x in scenario.settings for a in range(scenario.outcomes[p][x])]
+
+
+@restores("relabelling")
 @dataclass
 class Relabelling:
     """A relabelling that moves outcomes by ``a -> +-a + shift``, so sends words to words."""
 
     scenario: Scenario
     images: dict[Outcome, Outcome]
+
+    @staticmethod
+    def identity(scenario: Scenario) -> Relabelling:
+        return Relabelling(scenario, {outcome: outcome for outcome in _outcomes(scenario)})
+
+    def __reduce__(self) -> Reduced:
+        return reduced("relabelling", self.scenario, self.images)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.images.items()))
+
+    def __mul__(self, first: Relabelling) -> Relabelling:
+        return Relabelling(self.scenario, {o: self.images[x] for o, x in first.images.items()})
+
+    def is_valid(self) -> bool:
+        """Tell whether outcomes are permuted, settings and parties whole, by ``+-a + shift``."""
+        outcomes, images = _outcomes(self.scenario), self.images
+        if sorted(images) != outcomes or sorted(images.values()) != outcomes:
+            return False
+        for p, x in self.scenario.settings:
+            d, (q, y, shift) = self.scenario.outcomes[p][x], images[p, x, 0]
+            moved = [images[p, x, a] for a in range(d)]
+            if q != images[p, 0, 0][0] or self.scenario.outcomes[q][y] != d:
+                return False
+            if all(moved != [(q, y, (s * a + shift) % d) for a in range(d)] for s in (1, -1)):
+                return False
+        return len({images[p, 0, 0][0] for p in range(self.scenario.parties)}) == len(
+            self.scenario.outcomes
+        )
+
+    def image(self, domain: Domain, terms: Terms) -> Terms:
+        """Return the image of a polynomial. The domain must hold the scenario's roots of unity."""
+        omega = roots_of_unity(domain, self.scenario.order)
+        moved = ((self(word), c) for word, c in terms.items())
+        return {word: c * omega[phase] if phase else c for (word, phase), c in moved}
 
     def __call__(self, word: Word) -> tuple[Word, int]:
         """Return the image, and its factor as a power of ``exp(2 pi i / scenario.order)``."""
@@ -64,9 +105,7 @@ class _ColouredGraph:
         self.vertices: dict[Hashable, int] = {}
         self.cells: dict[Hashable, list[int]] = {}
         self.edges: list[tuple[int, int]] = []
-        self.outcomes = [
-            (p, x, a) for p, x in scenario.settings for a in range(scenario.outcomes[p][x])
-        ]
+        self.outcomes = _outcomes(scenario)
         for outcome in self.outcomes:
             self.add(outcome, "outcome", [])
         for p in range(scenario.parties):

@@ -1,9 +1,10 @@
 """
-The one kind of proof in this package: ``bound - expression = sum of w N^dagger N``, ``w > 0``.
+The proof of a bound: ``bound - expression = sum of w N^dagger N``, with each ``w > 0``.
 
 The right side is positive in every representation of the algebra, so no state exceeds the
-bound. Verification expands the squares in normal form and compares coefficients exactly. With
-constraints, their multiples join the right side, and the bound holds where they do.
+bound. Verification expands the squares in normal form and compares coefficients exactly. Squares
+may also come as Gram matrices (``gram_form.py``). With constraints, their multiples join the right
+side, and the bound holds where they do.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from ..sage_types import Element
 from ..size_limits import limits
 from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
 from .constraints import Constraint
+from .gram_form import GramForm
 from .local import local_maximum
 
 QUICK_STRATEGIES, QUICK_ENTRIES = 2**22, 60_000  # each takes seconds, and admits ten parties
@@ -45,6 +47,7 @@ class Proof:
     model: Model | None = None
     assumptions: Sequence[Condition] = ()
     constraints: Sequence[Constraint] = ()
+    gram: GramForm | None = None
 
     def __post_init__(self) -> None:
         squares = tuple((w, MappingProxyType(dict(terms))) for w, terms in self.squares)
@@ -62,20 +65,36 @@ class Proof:
     def __reduce__(self) -> Reduced:
         squares = [(w, dict(terms)) for w, terms in self.squares]
         claim = self.scenario, self.names, self.domain, dict(self.expression), self.bound
-        return reduced("proof", *claim, squares, self.model, self.assumptions, self.constraints)
+        rest = self.model, self.assumptions, self.constraints, self.gram
+        return reduced("proof", *claim, squares, *rest)
 
     def _numbers(self) -> Iterable[Element]:
         yield from (self.bound, *self.expression.values())
         yield from (c for w, terms in self.squares for c in (w, *terms.values()))
+        yield from self.gram.numbers() if self.gram else ()
         for constraint in self.constraints:
             yield from (*constraint.polynomial.values(), *constraint.multipliers.values())
 
     def scalar(self, x: Element) -> Scalar:
         return Scalar(self.domain, x)
 
+    @cached_property
+    def nullifiers(self) -> list[Terms]:
+        """The polynomials that annihilate every maximiser: the squares', then the Gram form's."""
+        more = self.gram.nullifiers(self.domain) if self.gram else []
+        return [*(terms for _, terms in self.squares), *more]
+
+    @cached_property
+    def all_squares(self) -> list[Square]:
+        """The squares, with the Gram form taken apart; its numbers swell when it is."""
+        return [*self.squares, *(self.gram.squares(self.domain) if self.gram else ())]
+
     def verify(self) -> bool:
         scenario, domain = self.scenario, self.domain
+        if self.gram and not self.gram.is_positive(scenario, domain):
+            return False
         taken = [self.expression, *(c.multiple(scenario) for c in self.constraints)]
+        taken += [self.gram.expanded(scenario, domain)] if self.gram else []
         one = {scenario.identity: domain.one}
         difference = combination([(self.bound, one), *((-1, terms) for terms in taken)])
         weights = (self.scalar(weight) for weight, _ in self.squares)
@@ -156,12 +175,19 @@ class Proof:
         assumed = [(c.kind, self.in_scalars(self.bound, c.polynomial)[1]) for c in self.constraints]
         return self.scenario, self.model, self.in_scalars(self.bound, self.expression), assumed
 
+    def _argument(self) -> tuple[object, ...]:
+        """Return the squares and the Gram form, in a form that compares across domains."""
+        gram = self.gram or GramForm([], [])
+        blocks = [
+            ([self.in_scalars(self.bound, n)[1] for n in ns], [[*map(self.scalar, r)] for r in rows])
+            for ns, rows in gram.blocks
+        ]
+        return [self.in_scalars(*square) for square in self.squares], gram.relabellings, blocks
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Proof) or len(self.squares) != len(other.squares):
             return False
-        return self.claim() == other.claim() and all(
-            self.in_scalars(*a) == other.in_scalars(*b) for a, b in zip(self.squares, other.squares)
-        )
+        return self.claim() == other.claim() and self._argument() == other._argument()
 
     def __hash__(self) -> int:
         return hash((self.scenario, len(self.squares)))

@@ -57,7 +57,7 @@ class Witness:
     def rewriting(self) -> dict[Word, Terms]:
         """Replay the steps; return the words that they rewrite in the basis."""
         scenario, known = self.proof.scenario, set(self.basis)
-        elements = [terms for _, terms in self.proof.squares]
+        elements = list(self.proof.nullifiers)
         for step in self.steps:
             elements.append(evaluate(scenario, step, elements))
         table: dict[Word, Terms] = {word: {word: self.proof.domain.one} for word in self.basis}

@@ -118,7 +118,7 @@ class Certificate(SageObject):
     def squares(self) -> list[tuple[Number, BellPolynomial]]:
         """Return the pairs of weight and polynomial."""
         proof = self.proof
-        return [(public(proof.scalar(w)), self._polynomial(terms)) for w, terms in proof.squares]
+        return [(public(proof.scalar(w)), self._polynomial(p)) for w, p in proof.all_squares]
 
     def constraints(self) -> list[tuple[Kind, BellPolynomial]]:
         r"""

@@ -40,7 +40,7 @@ QUICK_DEGREE, QUICK_STEPS = 4, 400  # what closes at all mostly does so within t
 
 
 def _ideal(proof: Proof) -> LeftIdeal:
-    domain, polynomials = number_field(proof.domain), [terms for _, terms in proof.squares]
+    domain, polynomials = number_field(proof.domain), proof.nullifiers
     place = {
         word: j for j, word in enumerate(dict.fromkeys(w for terms in polynomials for w in terms))
     }
@@ -82,7 +82,7 @@ def _enlarged(proof: Proof) -> Iterator[Proof]:
     """Yield sums of squares of maximal rank for the same expression, at rising levels."""
     r = targets_of(proof)[0]
     scenario = r.scenario
-    used, tried = {word for _, terms in proof.squares for word in terms}, 0
+    used, tried = {word for terms in proof.nullifiers for word in terms}, 0
     for level in ("local 1", "2 + local 1", "3 + local 1", "local 2", "local 3"):
         try:
             with limits(words=limits.search_words):

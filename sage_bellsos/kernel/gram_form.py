@@ -1,0 +1,100 @@
+"""
+A sum of squares held as Gram matrices, and summed over relabellings:
+
+    sum over g of g(sum over blocks of sum over a, b of G[a][b] N_a^dagger N_b).
+
+A relabelling is an automorphism of the algebra that keeps adjoints, so the sum is positive if each
+``G`` is. Each ``G`` must be definite, so that a state with expectation zero is annihilated by
+every ``g(N_a)``. The relabellings need not form a group.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from ..algebra.relabelling import Relabelling
+from ..algebra.scenario import Scenario
+from ..algebra.terms import Square, Terms, left_multiple
+from ..exact.domain import Domain
+from ..exact.linalg import combination, hermitian_squares, rows_of
+from ..pickles import Reduced, reduced, restores
+from ..sage_types import Element
+
+GramBlock = tuple[Sequence[Terms], Sequence[Sequence[Element]]]  # the N_a, and G
+
+
+def is_positive_definite(domain: Domain, gram: Sequence[Sequence[Element]]) -> bool:
+    """Tell whether a matrix is Hermitian, and all the pivots of its LDL* form are positive."""
+    size = len(gram)
+    if any(len(row) != size for row in gram) or any(
+        gram[a][b] != domain.conj(gram[b][a]) for a in range(size) for b in range(a + 1)
+    ):
+        return False
+    try:
+        signs = [domain.sign(pivot) for pivot, _ in hermitian_squares(domain, rows_of(gram))]
+    except ArithmeticError:
+        return False
+    return signs == [1] * size
+
+
+@restores("gram form")
+@dataclass(frozen=True)
+class GramForm:
+    """``relabellings`` lists every ``g`` of the sum, the identity too if it is one of them."""
+
+    relabellings: Sequence[Relabelling]
+    blocks: Sequence[GramBlock]
+
+    def __post_init__(self) -> None:
+        blocks = tuple(
+            (tuple(MappingProxyType(dict(n)) for n in nullifiers), tuple(map(tuple, gram)))
+            for nullifiers, gram in self.blocks
+        )
+        object.__setattr__(self, "blocks", blocks)
+        object.__setattr__(self, "relabellings", tuple(self.relabellings))
+
+    def __reduce__(self) -> Reduced:
+        blocks = [(list(map(dict, nullifiers)), gram) for nullifiers, gram in self.blocks]
+        return reduced("gram form", self.relabellings, blocks)
+
+    def numbers(self) -> Iterator[Element]:
+        for nullifiers, gram in self.blocks:
+            yield from (c for terms in nullifiers for c in terms.values())
+            yield from (c for row in gram for c in row)
+
+    def is_positive(self, scenario: Scenario, domain: Domain) -> bool:
+        return (
+            not domain.symbols
+            and all(g.scenario == scenario and g.is_valid() for g in self.relabellings)
+            and all(
+                len(nullifiers) == len(gram) and is_positive_definite(domain, gram)
+                for nullifiers, gram in self.blocks
+            )
+        )
+
+    def expanded(self, scenario: Scenario, domain: Domain) -> Terms:
+        """Return the normal form of the sum."""
+        inner = combination(
+            (domain.conj(c), left_multiple(scenario, scenario.adjoint(word), mixed))
+            for nullifiers, gram in self.blocks
+            for left, row in zip(nullifiers, gram)
+            for mixed in [combination(zip(row, nullifiers))]
+            for word, c in left.items()
+        )
+        return combination((1, g.image(domain, inner)) for g in self.relabellings)
+
+    def nullifiers(self, domain: Domain) -> list[Terms]:
+        """Return every ``g(N_a)``: by relabelling, then by block, then in the block's order."""
+        own = [terms for nullifiers, _ in self.blocks for terms in nullifiers]
+        return [g.image(domain, terms) for g in self.relabellings for terms in own]
+
+    def squares(self, domain: Domain) -> list[Square]:
+        """Return weighted squares with the same sum, from the LDL* form of each matrix."""
+        own = [
+            (weight, combination((c, nullifiers[a]) for a, c in mixing.items()))
+            for nullifiers, gram in self.blocks
+            for weight, mixing in hermitian_squares(domain, rows_of(gram))
+        ]
+        return [(w, g.image(domain, terms)) for g in self.relabellings for w, terms in own]
