@@ -20,6 +20,7 @@ from ..sage_types import Exact, Floats
 from .arrays import as_array, exact_entries, floats_of, foreign, parts_of, scalar_at
 from .model import Index
 from .notation import read_ket_text
+from .state_vectors import own_dimensions
 
 # A matrix this near to Hermitian and positive was meant as a density matrix: printing one to
 # three decimals does no more harm.
@@ -54,6 +55,14 @@ class Parties(NamedTuple):
         sizes = [d or self.each for d in self.listed]
         rest, remainder = divmod(length, prod(filter(None, sizes)))
         return not remainder and (rest >= 2 ** sizes.count(None) if None in sizes else rest == 1)
+
+    def or_else(self, dimensions: Sequence[int]) -> Parties:
+        """Return parties of these dimensions, unless something that is known speaks against it."""
+        known = [d or self.each for d in self.listed or [None] * len(dimensions)]
+        agree = len(known) == len(dimensions) and all(
+            k in (None, d) for k, d in zip(known, dimensions)
+        )
+        return Parties(dimensions) if dimensions and agree else self
 
     def sharing(self, length: int, shape: Sequence[int]) -> tuple[int, ...]:
         """Return the dimensions for a vector of this length, or an array of this shape."""
@@ -160,7 +169,7 @@ def read_state(state: object, parties: Parties, may_be_mixed: bool = True) -> Ke
     state = read_ket_text(state) if isinstance(state, str) else state
     if isinstance(state, Mapping):
         return _sparse_ket(state, parties)
-    declared = foreign(state)
+    declared, parties = foreign(state), parties.or_else(own_dimensions(state))
     if declared is None and parts_of(state) is None:
         if not isinstance(state, Iterable) or isinstance(state, (set, frozenset, bytes)):
             raise TypeError(

@@ -26,6 +26,7 @@ from ..exact.scalar import FLOATS
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Floats, Integers, Number, SageObject
 from .description import describe_floats
+from .state_vectors import shared
 
 # A measurement is a unitary matrix, and the outcome that each of its columns belongs to.
 Basis = tuple[Floats, Integers]
@@ -133,7 +134,7 @@ class NumericalRealization(SageObject):
 
     def state(self) -> Floats:
         """Return the normalised state."""
-        return self.vector.copy()
+        return shared(self.vector, self.dimensions())
 
     def projectors(self) -> list[list[list[Floats]]]:
         """Return the projectors, by party, setting and outcome."""

@@ -43,6 +43,7 @@ from .inputs import in_domain, read_matrix, read_measurements
 from .kets import Parties, exact_amplitudes, read_ket
 from .model import Model, least_model
 from .numerical import NumericalRealization
+from .state_vectors import shared
 
 _HOLDERS: WeakValueDictionary[int, Realization] = WeakValueDictionary()
 
@@ -204,7 +205,8 @@ class Realization(SageObject):
         column = zeros(self.model.domain, *self.model.dimensions)
         for index, x in self.model.state.items():
             column[index] = x
-        return vector(sage_matrix(self.model.domain, column.reshape(1, -1)).row(0))
+        entries = sage_matrix(self.model.domain, column.reshape(1, -1)).row(0)
+        return shared(vector(entries), self.model.dimensions)
 
     def measurements(self) -> list[list[Matrix]]:
         r"""

@@ -1,6 +1,7 @@
 r"""
 Well-known states, as normalised Sage vectors in which party 0 varies slowest.
 
+Each knows the dimensions of its parties, and so do its multiples and sums.
 Past 16 qubits they come as dictionaries of the non-zero amplitudes, which
 :class:`~sage_bellsos.Realization` also accepts.
 """
@@ -21,6 +22,7 @@ from ..arguments import integer
 from ..sage_types import Matrix, Number
 from ..size_limits import check_size
 from ..symbolic.reading import any_angle
+from .state_vectors import shared
 
 __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled", "w"]
 
@@ -28,7 +30,8 @@ __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled"
 def _qubits(n: int, amplitudes: dict[tuple[int, ...], Number]) -> Matrix:
     if n > 16:
         return amplitudes
-    return vector(SR, [amplitudes.get(index, 0) for index in product((0, 1), repeat=n)])
+    entries = [amplitudes.get(index, 0) for index in product((0, 1), repeat=n)]
+    return shared(vector(SR, entries), (2,) * n)
 
 
 def ghz(n: int, theta: Number = None) -> Matrix:
@@ -128,4 +131,5 @@ def maximally_entangled(d: int) -> Matrix:
     """
     d = integer(d, "d", 1)
     check_size("dimension", d * d, "the dimension of the joint space")
-    return vector(SR, [int(j == k) for j in range(d) for k in range(d)]) / SR(d).sqrt()
+    entries = [int(j == k) for j in range(d) for k in range(d)]
+    return shared(vector(SR, entries) / SR(d).sqrt(), (d, d))
