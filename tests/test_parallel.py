@@ -139,7 +139,7 @@ def signal_at(monkeypatch, owner, name, call, number=signal.SIGINT):
 @pytest.mark.parametrize(
     ("owner", "search"),
     [
-        (import_module("sage_bellsos.bounds.seesaw"), lambda: seesaw(CHSH, 2)),
+        (import_module("sage_bellsos.quantum.seesaw_steps"), lambda: seesaw(CHSH, 2)),
         (Landscape, lambda: tailor([2, 0, 0, 1], [ZX, None], starts=1)),
     ],
 )

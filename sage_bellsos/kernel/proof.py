@@ -179,7 +179,10 @@ class Proof:
         """Return the squares and the Gram form, in a form that compares across domains."""
         gram = self.gram or GramForm([], [])
         blocks = [
-            ([self.in_scalars(self.bound, n)[1] for n in ns], [[*map(self.scalar, r)] for r in rows])
+            (
+                [self.in_scalars(self.bound, n)[1] for n in ns],
+                [[*map(self.scalar, r)] for r in rows],
+            )
             for ns, rows in gram.blocks
         ]
         return [self.in_scalars(*square) for square in self.squares], gram.relabellings, blocks

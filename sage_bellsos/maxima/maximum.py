@@ -21,7 +21,6 @@ from ..algebra.scenario import Scenario
 from ..bounds.local import numerical_terms, real_coefficients
 from ..bounds.magnitude import require_range
 from ..bounds.relaxation import Relaxation
-from ..bounds.seesaw import climb, climbs
 from ..errors import CertificateNotFound, SolverError, TooLarge
 from ..exact.linalg import approximate
 from ..gram.fixed_expression import tight_proof
@@ -32,6 +31,7 @@ from ..proofs.certificate import Certificate, certificate_of
 from ..quantum.model import Model
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
+from ..quantum.seesaw_steps import climb, climbs
 from .certify import algebraic_terms, allowance_for, from_relaxation
 from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify
