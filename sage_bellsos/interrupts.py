@@ -1,13 +1,54 @@
-"""Which search may answer Ctrl-C with what it has found so far."""
+"""Where Ctrl-C must wait, and which search may answer it with what it has found so far."""
 
 from __future__ import annotations
 
+import signal
 import sys
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
+from cysignals.pysignals import changesignal  # type: ignore[import-untyped]
+from cysignals.signals import AlarmInterrupt  # type: ignore[import-untyped]
+
+Result = TypeVar("Result")
+
+AT_ONCE = 1e-6  # seconds; zero would stop a timer
 _is_job = ContextVar("is_job", default=False)
+
+
+def is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def uninterrupted(function: Callable[..., Result], *arguments: object) -> Result:
+    """
+    Make a short call, for whose end Ctrl-C and Sage's ``alarm`` wait.
+
+    GiNaC, which is behind symbolic expressions, does not expect its calls back to Python to fail.
+    Interrupted, it crashes while it prints, and elsewhere carries on as if nothing had happened.
+    A signal mask would not do, since the signal would then reach one of BLAS's threads.
+    """
+    if not is_main_thread():
+        return function(*arguments)
+    received: list[int] = []
+    start, (left, interval) = time.monotonic(), signal.setitimer(signal.ITIMER_REAL, 0)
+    try:
+        with changesignal(signal.SIGINT, lambda number, _: received.append(number)):
+            return function(*arguments)
+    finally:
+        if left:
+            left = max(left - (time.monotonic() - start), AT_ONCE)
+            signal.setitimer(signal.ITIMER_REAL, left, interval)
+        if received:
+            signal.raise_signal(signal.SIGINT)
+
+
+def signal_of(interrupt: KeyboardInterrupt) -> int:
+    return signal.SIGALRM if isinstance(interrupt, AlarmInterrupt) else signal.SIGINT
 
 
 @contextmanager

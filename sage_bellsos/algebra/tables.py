@@ -48,8 +48,19 @@ def roots_of_unity(domain: Domain, order: int) -> list[Element]:
 def contract(tensor: Exact, matrices: Sequence[Exact]) -> Exact:
     """Apply matrix ``k`` from the right to axis ``k``."""
     for factor in matrices:
-        tensor = np.tensordot(tensor, factor, axes=(0, 0))
+        rows, shape = tensor.reshape(len(tensor), -1), (*tensor.shape[1:], factor.shape[1])
+        is_exact = object in (rows.dtype, factor.dtype)
+        tensor = (_sparse_product(rows, factor) if is_exact else rows.T @ factor).reshape(shape)
     return tensor
+
+
+def _sparse_product(rows: Exact, factor: Exact) -> Exact:
+    """Return ``rows.T @ factor``, but not by numpy's ``dot``, which carries on after Ctrl-C."""
+    result = np.empty((rows.shape[1], factor.shape[1]), dtype=object)
+    for j, column in enumerate(factor.T):
+        used = [i for i, x in enumerate(column) if x] or [0]
+        result[:, j] = rows[used].T @ column[used]
+    return result
 
 
 def _basis(domain: Domain, orders: tuple[int, ...], notation: str) -> tuple[Exact, Exact]:

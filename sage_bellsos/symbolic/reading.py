@@ -24,7 +24,7 @@ from sage.rings.universal_cyclotomic_field import UniversalCyclotomicFieldElemen
 from sage.structure.element import Element, parent
 from sage.structure.parent import Parent
 from sage.symbolic.constants import e as euler_number
-from sage.symbolic.constants import pi
+from sage.symbolic.constants import golden_ratio, pi
 from sage.symbolic.operators import add_vararg, mul_vararg
 from sage.symbolic.ring import SR
 
@@ -42,6 +42,7 @@ from ..exact.floats import (
 from ..exact.number_domain import RATIONALS, algebraic, domain_of_field
 from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..exact.scalar import FLOATS, SCALARS, Scalar, root_of_unity, unify
+from ..interrupts import uninterrupted
 from ..sage_types import Expression, Number, Ring
 from ..size_limits import check_size, limits
 from .function_domain import (
@@ -151,8 +152,9 @@ def exact(x: object, where: str) -> Scalar:
     )
     if found is None:
         raise InexactNumber(
-            f"{where} is the float {x}, which is no simple exact number, and a proof needs one; "
-            "write it exactly (9/10, sqrt(2), pi/8) or round it on purpose with rationalize(...)"
+            f"{where} is the float {uninterrupted(str, x)}, which is no simple exact number, and a "
+            "proof needs one; write it exactly (9/10, sqrt(2), pi/8) or round it on purpose with "
+            "rationalize(...)"
         )
     return found
 
@@ -193,21 +195,34 @@ def variable(which: Variable) -> Scalar:
     return Scalar(domain, domain.field.gen())
 
 
+def _operands(x: Expression) -> list[Expression]:
+    return uninterrupted(x.operands)
+
+
+def _has_symbols(x: object) -> bool:
+    return bool(uninterrupted(SR(x).variables))
+
+
+def _unsupported(x: Expression, kind: str = "") -> ValueError:
+    return ValueError(f"cannot compute exactly with {kind}{uninterrupted(str, x)}: {SUPPORTED}")
+
+
 def _from_expression(x: Expression) -> Scalar:
     try:
         return _evaluate(x)
     except InexactNumber:
-        if not x.variables():
+        if not _has_symbols(x):
             return Scalar(FLOATS, CDF(complex(x)))
     try:
         return _evaluate(_without_floats(x))
     except InexactNumber:
-        raise InexactNumber(f"{x} mixes symbols with a float; write it exactly") from None
+        shown = uninterrupted(str, x)
+        raise InexactNumber(f"{shown} mixes symbols with a float; write it exactly") from None
 
 
 def _without_floats(x: Expression) -> Expression:
     if x.operator() is not None:
-        return x.operator()(*map(_without_floats, x.operands()))
+        return x.operator()(*map(_without_floats, _operands(x)))
     return SR(exact(x.pyobject(), "a number")) if x.is_numeric() else x
 
 
@@ -216,7 +231,7 @@ def _evaluate(x: Expression) -> Scalar:
     head = x.operator()
     if head is None:
         return _leaf(x)
-    operands = x.operands()
+    operands = _operands(x)
     if head is add_vararg or head is mul_vararg:
         return reduce(
             operator.add if head is add_vararg else operator.mul, map(_evaluate, operands)
@@ -235,7 +250,7 @@ def _evaluate(x: Expression) -> Scalar:
         return _CIRCULAR[name](*cos_sin(operands[0])).least()
     if name in _PARTS:
         return _PARTS[name](_evaluate(operands[0]))
-    raise ValueError(f"cannot compute exactly with {x}: {SUPPORTED}")
+    raise _unsupported(x)
 
 
 _CIRCULAR = {
@@ -257,16 +272,16 @@ _PARTS: dict[str, Callable[[Scalar], Scalar]] = {
 def _leaf(x: Expression) -> Scalar:
     if x.is_symbol():
         return variable(Variable(str(x), PLAIN))
+    if x.is_numeric():
+        scalar = to_scalar(number := x.pyobject())
+        if scalar.domain is FLOATS:
+            raise InexactNumber(f"{number} is a float")
+        return scalar
     if x.is_trivially_equal(SR(pi)):
         return variable(Variable(PI, PLAIN))
-    if str(x) == "golden_ratio":
+    if x.is_trivially_equal(SR(golden_ratio)):
         return _evaluate((1 + SR(5).sqrt()) / 2)
-    if not x.is_numeric():
-        raise ValueError(f"cannot compute exactly with {x}: {SUPPORTED}")
-    scalar = to_scalar(x.pyobject())
-    if scalar.domain is FLOATS:
-        raise InexactNumber(f"{x} is a float")
-    return scalar
+    raise _unsupported(x)
 
 
 def cos_sin(angle: Expression) -> tuple[Scalar, Scalar]:
@@ -277,13 +292,13 @@ def cos_sin(angle: Expression) -> tuple[Scalar, Scalar]:
 def phase(angle: Expression) -> Scalar:
     """Return ``exp(i angle)``."""
     angle = SR(angle).expand()
-    terms = angle.operands() if angle.operator() is add_vararg else [angle]
+    terms = _operands(angle) if angle.operator() is add_vararg else [angle]
     return math.prod((_term_phase(term) for term in terms), start=SCALARS.one())
 
 
 def _term_phase(term: Expression) -> Scalar:
     multiple, units = QQ.one(), []
-    for factor in term.operands() if term.operator() is mul_vararg else [term]:
+    for factor in _operands(term) if term.operator() is mul_vararg else [term]:
         rational = _leaf(factor).rational() if factor.is_numeric() else None
         if rational is None:
             units.append(factor)
@@ -296,8 +311,9 @@ def _term_phase(term: Expression) -> Scalar:
     if len(others) == 1 and not with_pi and str(others[0].operator()).startswith("arc"):
         return _inverse_phase(others[0]).power(multiple)
     if len(others) > 1 or (others and not others[0].is_symbol()):
-        raise ValueError(f"cannot compute exactly with the angle {term}: {SUPPORTED}")
-    check_size("words", multiple.height(), f"the height of the multiple in the angle {term}")
+        raise _unsupported(term, "the angle ")
+    what = f"the height of the multiple in the angle {uninterrupted(str, term)}"
+    check_size("words", multiple.height(), what)
     symbol, kind = str(others[0]) if others else ONE, PI_ANGLE if with_pi else ANGLE
     return variable(Variable(symbol, kind, int(multiple.denominator()))) ** multiple.numerator()
 
@@ -305,7 +321,7 @@ def _term_phase(term: Expression) -> Scalar:
 def _inverse_phase(angle: Expression) -> Scalar:
     """Return ``exp(i angle)`` for an inverse circular function of a real algebraic number."""
     name, half = str(angle.operator()), QQ((1, 2))
-    x, *rest = map(_evaluate, angle.operands())
+    x, *rest = map(_evaluate, _operands(angle))
     i = root_of_unity(1, 4)
     if not x.symbols() and x.is_real():
         if name in ("arctan", "arctan2"):
@@ -314,7 +330,7 @@ def _inverse_phase(angle: Expression) -> Scalar:
         if name in ("arccos", "arcsin") and x * x <= 1:
             other = (1 - x * x).power(half)
             return x + i * other if name == "arccos" else other + i * x
-    raise ValueError(f"cannot compute exactly with the angle {angle}: {SUPPORTED}")
+    raise _unsupported(angle, "the angle ")
 
 
 def assignments(values: object, named: Mapping[str, object]) -> dict[object, Number]:
@@ -407,7 +423,7 @@ def _float_angle(angle: float, step: float, where: str) -> Expression:
 def real_angle(value: object, where: str) -> Expression:
     """Return an angle as an exact symbolic expression."""
     angle: Expression = SR(value) if is_sympy(value) else value
-    if spacing(angle) and not SR(angle).variables():
+    if spacing(angle) and not _has_symbols(angle):
         if not cmath.isfinite(complex(angle)) or complex(angle).imag:
             raise ValueError(f"{where} must be real and finite, unlike {angle}")
         angle = _float_angle(complex(angle).real, spacing(angle), where)
@@ -426,7 +442,7 @@ def any_angle(value: object, where: str) -> Expression:
     try:
         return real_angle(value, where)
     except (InexactNumber, TooLarge):
-        if not spacing(value) or SR(value).variables():
+        if not spacing(value) or _has_symbols(value):
             raise
     return SR(complex(SR(value)).real)
 
