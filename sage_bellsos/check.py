@@ -1,12 +1,18 @@
 #!/usr/bin/env python3
 """
-Check a sage_bellsos certificate, format version 1 or 2:  python3 check.py proof.json
+Check a sage_bellsos certificate, format version 1, 2 or 3:  python3 check.py proof.json
 
 This file needs only Python's standard library, and shares no code with the package.
 It prints the statement that is proved, or exits with status 1. All arithmetic is exact.
 
 Numbers lie in Q[x]/(f), and x stands for the one root of f in a given disc. A word is a
 sorted tuple of letters (party, setting, power); a polynomial maps words to numbers.
+
+Nothing here trusts that f is irreducible. Numbers that are equal modulo f are equal at the root,
+but different ones may be too. So an inequality only ever comes from ``Number.sign``, which
+evaluates at the root, or from ``Number.inverse``; each refuses the file if it cannot decide.
+
+To read it, start at the end: ``CLAIMS`` has one function for each kind of claim.
 """
 
 from __future__ import annotations
@@ -21,18 +27,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain, count
-from math import gcd, inf, lcm, prod
+from math import gcd, inf, isqrt, lcm, prod
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Point = tuple[Fraction, Fraction]  # a complex number
 Word = tuple[tuple[int, int, int], ...]
-Sparse = dict[tuple[Any, ...], "Number"]  # by word, by place in a matrix, or by indices
+Place = tuple[Any, ...]  # a word, a place in a matrix, or indices
+Sparse = dict[Place, "Number"]
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 FRACTION = "-?[0-9]+(/[1-9][0-9]*)?"
 LOCAL_WORK = 10**6  # products for the local bound, which take some ten seconds
+DIFFERENCE = "the bound minus the expression"
+MATRIX_BITS = 2**13  # the most precision with which a matrix is shown to be positive definite
 PRIME = 2**61 - 1
 
 
@@ -87,6 +96,15 @@ class Node:
         if not isinstance(self.value, list) or length not in (None, len(self.value)):
             raise self.refusal("expected a list" + f" of length {length}" * (length is not None))
         return [Node(x, self, k) for k, x in enumerate(self.value)]
+
+    def parts(self, separator: str, length: int | None = None) -> list[Node]:
+        """Read a list that is packed into a string."""
+        parts = self.value.split(separator) if isinstance(self.value, str) and self.value else []
+        self.need(
+            isinstance(self.value, str) and length in (None, len(parts)),
+            f"expected a string of {f'{length} ' * bool(length)}parts with {separator!r} between",
+        )
+        return [Node(x, self, k) for k, x in enumerate(parts)]
 
     def entries(self, keys: str, optional: str = "") -> list[Node]:
         """An optional key that is left out has the value ``None``."""
@@ -310,21 +328,33 @@ class Number:
         field.source.need(b, "the polynomial is reducible")
         return v * Number(field, [(1 / b[0]).numerator], (1 / b[0]).denominator)
 
-    def is_positive(self) -> bool:
-        if not self or self.conjugate() != self:
-            return False
+    def require_real(self) -> None:
+        need(self.conjugate() == self, "a number is not real, or the polynomial is reducible")
+
+    def sign(self) -> int:
+        """Return the sign of the value at the root, which must be real."""
+        self.require_real()
+        if not self:
+            return 0
         # Sharing a factor with f, it might vanish at the root, and no precision would show a sign.
         if len(self.top) > 1 and not are_coprime_modulo_prime(self.field.polynomial, self.top):
             self.inverse()
-        return self.field.root.value(self.top, lambda z, error: abs(z[0]) > error)[0] > 0
+        return (
+            1 if self.field.root.value(self.top, lambda z, error: abs(z[0]) > error)[0] > 0 else -1
+        )
+
+    def rounded(self, scale: int) -> tuple[int, int]:
+        """Return a Gaussian integer that is within 1 of ``scale`` times the value at the root."""
+        x, y = self.field.root.value(self.top or [0], lambda _, e: 4 * e * scale < self.bottom)
+        return round(x * scale / self.bottom), round(y * scale / self.bottom)
 
     def is_unit(self) -> bool:
         """Tell that the value at the root is not zero, without trusting that f is irreducible."""
-        return (self * self.conjugate()).is_positive()
+        return (self * self.conjugate()).sign() > 0
 
     def about(self) -> str:
-        near = self.field.root.value(self.top or [0], lambda _, error: error * 10**16 < self.bottom)
-        return f"{self}, which is about {decimal(near[0] / self.bottom)}"
+        self.require_real()
+        return f"{self}, which is about {decimal(Fraction(self.rounded(10**16)[0], 10**16))}"
 
     def __str__(self) -> str:
         return in_powers([Fraction(c, self.bottom) for c in self.top], self.field.name)
@@ -342,7 +372,7 @@ class Field:
 
     def __init__(self, description: Node, scale: int) -> None:
         self.source, disc, conjugate = description.entries("polynomial root conjugate")
-        self.budget, self.longest = 10**10 * scale, 10**5 * scale
+        self.scale, self.budget, self.longest = scale, 10**10 * scale, 10**5 * scale
         self.source.need(
             2 <= len(self.source.items()) <= 96 * scale + 1,
             "the degree of the field is too small or too large",
@@ -386,8 +416,9 @@ class Field:
         self.budget -= work
         need(self.budget >= 0, "the proof is too large; try --scale")
 
-    def read(self, node: Node) -> Number:
-        nodes = node.items() if isinstance(node.value, list) else [node]
+    def read(self, node: Node, packed: bool = False) -> Number:
+        is_list = isinstance(node.value, list)
+        nodes = node.parts(",") if packed else node.items() if is_list else [node]
         node.need(0 < len(nodes) < len(self.polynomial), "the number has the wrong length")
         parts = [c.fraction(self.longest) for c in nodes]
         bottom = lcm(*(c.denominator for c in parts))
@@ -396,7 +427,7 @@ class Field:
     def positive(self, node: Node, what: str) -> Number:
         x = self.read(node)
         with node.blamed():
-            need(x.is_positive(), f"{what} is not positive")
+            need(x.conjugate() == x and x.sign() > 0, f"{what} is not positive")
         return x
 
     def substitute(self, polynomial: Sequence[int], x: Number) -> Number:
@@ -414,8 +445,8 @@ def collect(pairs: Iterable[tuple[Key, Number]]) -> dict[Key, Number]:
     return {key: x for key, x in total.items() if x}
 
 
-def over_one_denominator(polynomial: Sparse) -> tuple[int, list[tuple[Word, int, int]]]:
-    """Return a denominator and the triples (word, power of the root, integer)."""
+def over_one_denominator(polynomial: Sparse) -> tuple[int, list[tuple[Place, int, int]]]:
+    """Return a denominator and the triples (key, power of the root, integer)."""
     bottom = lcm(*(x.bottom for x in polynomial.values()))
     return bottom, [
         (w, k, c * (bottom // x.bottom))
@@ -423,6 +454,66 @@ def over_one_denominator(polynomial: Sparse) -> tuple[int, list[tuple[Word, int,
         for k, c in enumerate(x.top)
         if c
     ]
+
+
+def outer_products(
+    field: Field, pairs: Iterable[tuple[Sparse, Sparse]]
+) -> Iterator[tuple[Place, Place, Number]]:
+    """Yield triples (u, v, c), whose c add up to the sum over the pairs of left[u] right[v]."""
+    rows: dict[tuple[Place, int], dict[Place, list[int]]] = {}  # by u and denominator
+    width = 2 * len(field.polynomial)
+    for pair in pairs:
+        (left_bottom, left), (right_bottom, right) = map(over_one_denominator, pair)
+        field.spend(len(left) * len(right))
+        for u, j, a in left:
+            row = rows.setdefault((u, left_bottom * right_bottom), defaultdict(lambda: [0] * width))
+            for v, k, b in right:
+                row[v][j + k] += a * b
+    for (u, bottom), row in rows.items():
+        yield from ((u, v, Number(field, top, bottom)) for v, top in row.items())
+
+
+def is_definite_at(upper: list[list[Number]], bits: int) -> bool:
+    """
+    Try to show that a Hermitian matrix, given by its rows from the diagonal on, is definite.
+
+    Round 4^bits times it to integers, and subtract outer products v^dagger v, as Cholesky's method
+    does. Whatever the v are, that suffices if each diagonal entry that is left exceeds the rest of
+    its row, errors of rounding included (Gershgorin's theorem).
+    """
+    n, rest = len(upper), [[x.rounded(4**bits) for x in row] for row in upper]
+    # Rounding a v leaves entries of at most 2 sqrt(pivot), for which the diagonal keeps this much.
+    kept = 4 * n * (isqrt(max(abs(row[0][0]) for row in rest)) + 1)
+    for a in range(n):
+        if rest[a][0][0] <= kept:
+            return False
+        root = isqrt(rest[a][0][0] - kept)
+        v = [(root, 0), *((x // root, y // root) for x, y in rest[a][1:])]
+        for b, (p, q) in enumerate(v):
+            pairs = zip(rest[a + b], v[b:])
+            rest[a + b] = [(x - p * r - q * s, y - p * s + q * r) for (x, y), (r, s) in pairs]
+    for a in range(n):
+        others = rest[a][1:] + [rest[b][a - b] for b in range(a)]
+        if rest[a][0][0] <= n + sum(abs(x) + abs(y) for x, y in others):
+            return False
+    return True
+
+
+def definite_matrix(triangle: Node, n: int, field: Field) -> list[list[Number]]:
+    """Read the rows of a positive definite matrix from the diagonal on; return all of it."""
+    field.spend(100 * n**3)
+    rows = enumerate(triangle.items(n))
+    upper = [[field.read(x, packed=True) for x in row.parts(" ", n - a)] for a, row in rows]
+    bits = 64
+    with triangle.blamed():
+        need(all(row[0].sign() > 0 for row in upper), "the matrix is not positive definite")
+        while upper and not is_definite_at(upper, bits):
+            bits *= 2
+            need(
+                bits <= MATRIX_BITS * field.scale and n**3 * bits <= 10**9 * field.scale,
+                "the matrix is not positive definite, or so nearly singular that it needs --scale",
+            )
+    return [[upper[b][a - b].conjugate() for b in range(a)] + upper[a] for a in range(n)]
 
 
 # The algebra
@@ -461,6 +552,13 @@ class Algebra:
     def polynomial(self, node: Node) -> Sparse:
         pairs = (term.items(2) for term in node.items())
         return collect(node.distinct((self.word(w), self.field.read(c)) for w, c in pairs).items())
+
+    def packed_terms(self, node: Node, length: int | None = None) -> Sparse:
+        """Read terms like "3:1/2 7:0,1", which stands for [[3, "1/2"], [7, ["0", "1"]]]."""
+        pairs = [term.parts(":", 2) for term in node.parts(" ", length)]
+        for w, _ in pairs:
+            w.value = int(str(w.value)) if re.fullmatch("[0-9]{1,9}", str(w.value)) else None
+        return node.distinct((self.word(w), self.field.read(c, packed=True)) for w, c in pairs)
 
     def multiply(self, left: Word, right: Word) -> Word:
         """Parties commute, so sort by party; then merge neighbours, using Y^d = 1."""
@@ -505,46 +603,114 @@ class Algebra:
         odd = collect([*plus, *((word, -c) for word, c in minus)]).items()
         return collect([*plus, *minus, *((self.multiply(y, word), c) for word, c in odd)])
 
-    def check_squares(
-        self, squares: Node, difference: Sparse, what: str = "the bound minus the expression"
-    ) -> list[Sparse]:
-        """Check that the weighted squares add up to ``difference``; return their polynomials."""
+    def products(self, pairs: Iterable[tuple[Sparse, Sparse]]) -> Sparse:
+        """Return the sum of left^dagger right."""
+        mirrored = (({self.adjoint(u): a.conjugate() for u, a in p.items()}, q) for p, q in pairs)
+        return collect((self.multiply(u, v), c) for u, v, c in outer_products(self.field, mirrored))
+
+    def sum_of_squares(self, squares: Node) -> tuple[Sparse, list[Sparse]]:
+        """Return the sum of the weighted squares, and their polynomials."""
         pairs = [square.entries("weight polynomial") for square in squares.items()]
         self.field.spend(sum(len(p.items()) ** 2 for _, p in pairs))
         weights = [self.field.positive(w, "the weight") for w, _ in pairs]
         polynomials = [self.polynomial(p) for _, p in pairs]
-        gram: dict[tuple[Word, int], dict[Word, list[int]]] = {}  # by left word and denominator
-        width = 2 * len(self.field.polynomial)
+        plain: list[tuple[Sparse, Sparse]] = []
         split: list[tuple[Word, Number]] = []
         for weight, polynomial in zip(weights, polynomials):
             if lone := self.lone_letters(polynomial):
                 split += self.split_square(weight, polynomial, lone).items()
-                continue
-            left_bottom, left = over_one_denominator(
-                {u: weight * a.conjugate() for u, a in polynomial.items()}
-            )
-            right_bottom, right = over_one_denominator(polynomial)
-            self.field.spend(len(left) * len(right))
-            for u, j, a in left:
-                row = gram.setdefault(
-                    (u, left_bottom * right_bottom), defaultdict(lambda: [0] * width)
-                )
-                for v, k, b in right:
-                    row[v][j + k] += a * b
-        products = (
-            (self.multiply(self.adjoint(u), v), Number(self.field, top, bottom))
-            for (u, bottom), row in gram.items()
-            for v, top in row.items()
-        )
-        total = collect(chain(split, products))
-        squares.need(total == difference, f"the squares do not add up to {what}")
-        return polynomials
+            else:
+                plain.append(({u: weight * a for u, a in polynomial.items()}, polynomial))
+        return collect(chain(split, self.products(plain).items())), polynomials
 
     def show(self, polynomial: Sparse) -> str:
         def monomial(word: Word) -> str:
             return "".join(f"*{self.names[p, x]}" + f"^{k}" * (k > 1) for p, x, k in word)
 
         return "\n    + ".join(f"({c}){monomial(word)}" for word, c in polynomial.items()) or "0"
+
+
+# Gram forms
+
+
+class Relabelling:
+    """
+    A map that sends each generator Y to c Z or c Z^-1, where Z has the same order d and c^d = 1.
+
+    If it keeps parties apart, the images are unitaries that meet the generators' relations. So it
+    extends to all polynomials, keeps products and adjoints, and sends squares to squares.
+    """
+
+    def __init__(self, images: Node, algebra: Algebra) -> None:
+        self.algebra, field = algebra, algebra.field
+        self.letters: dict[tuple[int, int, int], tuple[tuple[int, int, int], Number]] = {}
+        terms = algebra.packed_terms(images, len(algebra.settings))
+        images.need(all(len(word) == 1 for word in terms), "an image is not a single letter")
+        for (p, x), (((q, y, k),), c) in zip(algebra.settings, terms.items()):
+            d, factor = algebra.outcomes[p][x], c
+            images.need(
+                algebra.outcomes[q][y] == d and k in (1, d - 1),
+                "an image is not a generator of the same order, or its inverse",
+            )
+            for power in range(1, d):
+                self.letters[p, x, power], factor = ((q, y, k * power % d), factor), factor * c
+            images.need(factor == field.one, f"a factor c does not satisfy c^{d} = 1")
+        moves = {(old[0], new[0]) for old, (new, _) in self.letters.items()}
+        images.need(
+            len({word[0][:2] for word in terms}) == len(terms)
+            and len(moves) == len({q for _, q in moves}) == len(algebra.outcomes),
+            "it does not permute the parties, and the settings of each",
+        )
+
+    def __call__(self, polynomial: Sparse) -> Sparse:
+        image, one = {}, self.algebra.field.one
+        self.algebra.field.spend(100 * len(polynomial))
+        for word, c in polynomial.items():
+            moved = [self.letters[letter] for letter in word]
+            new = self.algebra.multiply((), tuple(letter for letter, _ in moved))
+            image[new] = prod((factor for _, factor in moved if factor != one), start=c)
+        return image
+
+
+def gram_form(description: Node, algebra: Algebra) -> tuple[Sparse, list[Sparse]]:
+    """
+    Return the sum over g of g(sum of G[a][b] N_a^dagger N_b), and every g(N_a).
+
+    Each G is definite, so a state in which the sum has expectation 0 is annihilated by them all.
+    """
+    given, blocks = description.entries("relabellings blocks")
+    relabellings = [Relabelling(g, algebra) for g in given.items()]
+    nullifiers: list[Sparse] = []
+    pairs: list[tuple[Sparse, Sparse]] = []
+    for block in blocks.items():
+        rows, triangle = block.entries("nullifiers matrix")
+        own = [collect(algebra.packed_terms(row).items()) for row in rows.items()]
+        matrix = definite_matrix(triangle, len(own), algebra.field)
+        columns = ({(a,): x for a, x in enumerate(column)} for column in zip(*matrix))
+        mixed: list[list[tuple[Place, Number]]] = [[] for _ in own]  # each sum of G[a][b] N_b
+        for (a,), word, c in outer_products(algebra.field, zip(columns, own)):
+            mixed[a].append((word, c))
+        pairs += zip(own, map(collect, mixed))
+        nullifiers += own
+    inner = algebra.products(pairs)
+    total = collect(term for g in relabellings for term in g(inner).items())
+    return total, [g(n) for g in relabellings for n in nullifiers]
+
+
+def check_positive(
+    algebra: Algebra, squares: Node, gram: Node, polynomial: Sparse, what: str
+) -> list[Sparse]:
+    """Check that squares and a Gram form add up to the polynomial; return their nullifiers."""
+    with squares.blamed():
+        total, nullifiers = algebra.sum_of_squares(squares)
+    if gram.value is None:
+        squares.need(total == polynomial, f"the squares do not add up to {what}")
+        return nullifiers
+    with gram.blamed():
+        more, others = gram_form(gram, algebra)
+    total = collect(chain(total.items(), more.items()))
+    gram.need(total == polynomial, f"the Gram form and the squares do not add up to {what}")
+    return nullifiers + others
 
 
 # Realizations. A matrix maps (row, column) to numbers, and a vector maps tuples of indices.
@@ -616,7 +782,7 @@ class Realization:
         return total
 
     def check_attains(self, difference: Iterable[tuple[Word, Number]]) -> None:
-        need(self.overlap(()).is_positive(), "the state is zero")
+        need(self.overlap(()).sign() > 0, "the state is zero")
         need(
             not collect((0, c * self.overlap(word)) for word, c in difference),
             "the bound is not attained",
@@ -642,6 +808,21 @@ class Realization:
                 queue += [matrix_product(y, matrix) for y in generators]
         return len(rows) == copies * n * n
 
+    def show(self) -> list[str]:
+        """Write out the state and the unitaries, since claims are made about them."""
+        algebra, zero = self.algebra, self.algebra.field.zero
+        kets = (f"({c})*|{','.join(map(str, at))}>" for at, c in self.state.items())
+        lines = ["the state, up to its norm,", "      " + "\n    + ".join(kets)]
+        lines.append("and the unitaries, by rows,")
+        for p, x in algebra.settings:
+            y, indices = self.powers[p, x, 1], range(self.dimensions[p])
+            rows = (", ".join(str(y.get((i, j), zero)) for j in indices) for i in indices)
+            lines.append(f"      {algebra.names[p, x]} = [[{'], ['.join(rows)}]]")
+        if all(x == algebra.field.one for metric in self.metrics for x in metric):
+            return [*lines, "in orthonormal bases."]
+        lengths = "; ".join(", ".join(map(str, metric)) for metric in self.metrics)
+        return [*lines, f"in orthogonal bases whose squared lengths are, by party, {lengths}."]
+
 
 def reduced(vector: Sparse, rows: list[tuple[tuple[int, ...], Sparse]]) -> Sparse:
     for pivot, row in rows:
@@ -656,15 +837,23 @@ def scaled_to_one(vector: Sparse) -> Sparse:
     return {key: inverse * c for key, c in vector.items()}
 
 
-def check_self_test(
-    description: Node, r: Realization, elements: list[Sparse], difference: Sparse
-) -> str:
-    """Check that the quotient by the left ideal of the squares is the target's own module."""
-    flag, squares, steps, numbers = description.entries("up_to_conjugation squares steps basis")
+def check_realization(description: Node, known: Known) -> str:
+    r = known.realization = Realization(description, known.algebra)
+    r.check_attains(known.difference.items())
+    heading = f"The bound is attained, in dimensions {r.dimensions}, by this target:"
+    return "\n".join([heading, *r.show()])
+
+
+def check_self_test(description: Node, known: Known) -> str:
+    """Check that the quotient by the left ideal of the nullifiers is the target's own module."""
+    keys = "up_to_conjugation squares steps basis"
+    description.entries(keys, "gram" * (known.version >= 3))
+    flag, squares, steps, numbers, gram = description.entries(keys, "gram")
     flag.need(isinstance(flag.value, bool), "expected true or false")
-    algebra, parties, conjugation = r.algebra, range(len(r.dimensions)), bool(flag.value)
-    if squares.value is not None:
-        elements = algebra.check_squares(squares, difference)
+    algebra, r, difference = known.algebra, known.realization, known.difference
+    parties, conjugation, elements = range(len(r.dimensions)), bool(flag.value), [*known.nullifiers]
+    if squares.value is not None or gram.value is not None:
+        elements = check_positive(algebra, squares, gram, difference, DIFFERENCE)
     for step in steps.items():
         triples = (term.items(3) for term in step.items())
         terms = step.distinct(
@@ -694,15 +883,19 @@ def check_self_test(
     )
     need(all(r.spans(p, 1) for p in parties), "the realization is reducible")
     if not conjugation:
-        return "Attaining the bound self-tests that realization."
+        return (
+            "Attaining the bound self-tests that target: for any state and unitaries that attain\n"
+            "it, local isometries extract the target's state, and the action of its unitaries."
+        )
     need(any(r.spans(p, 2) for p in parties), "the realization is equivalent to its conjugate")
     r.check_attains(
         (tuple((p, x, algebra.outcomes[p][x] - k) for p, x, k in w), c.conjugate())
         for w, c in difference.items()
     )
     return (
-        "Attaining the bound self-tests that realization up to complex conjugation of its state "
-        "and projectors,\nwhich in an orthonormal basis takes each unitary to its transpose."
+        "Attaining the bound self-tests that target up to complex conjugation: any state and\n"
+        "unitaries that attain it have the moments of a mixture of the target and its conjugate,\n"
+        "which in orthonormal bases has the conjugate state and the transposed unitaries."
     )
 
 
@@ -732,10 +925,10 @@ def check_channel(channel: Node, r: Realization, party: int) -> dict[tuple[int, 
     return {place: collect(terms) for place, terms in products.items()}
 
 
-def check_robustness(description: Node, r: Realization, difference: Sparse) -> str:
+def check_robustness(description: Node, known: Known) -> str:
     """Check that K - 1 + offset + slope (Q - S) is a sum of squares, where <K> is the fidelity."""
     rate, loss, channels, squares = description.entries("slope offset channels squares")
-    field = r.algebra.field
+    r, field = known.realization, known.algebra.field
     slope, offset = field.positive(rate, "the slope"), field.read(loss)
     lowered = {i: prod(map(list.__getitem__, r.metrics, i), start=x) for i, x in r.state.items()}
     scale = r.overlap(()).inverse()
@@ -754,12 +947,15 @@ def check_robustness(description: Node, r: Realization, difference: Sparse) -> s
             for v, b in table.get((j[0], i[0]), {}).items()
         )
     total = [((), offset + -field.one), *((w, c) for (_, _, w), c in fidelity.items())]
-    total += [(w, slope * c) for w, c in difference.items()]
-    r.algebra.check_squares(squares, collect(total), "the fidelity minus its lower bound")
+    total += [(w, slope * c) for w, c in known.difference.items()]
+    found, _ = r.algebra.sum_of_squares(squares)
+    squares.need(
+        found == collect(total), "the squares do not add up to the fidelity minus its lower bound"
+    )
     return (
         "Robustness: from every state, the file's local channels extract a state rho whose\n"
-        "fidelity <psi|rho|psi> with that realization's normalised state psi is at least\n"
-        f"      1 - ({offset}) - ({slope})*(the bound - the expectation).\n"
+        "fidelity <psi|rho|psi> with the target's state above, normalised to psi, is at least\n"
+        f"      1 - ({offset}) - ({slope})*(the bound - the expression's expectation).\n"
         f"The slope is {slope.about()}."
     )
 
@@ -770,7 +966,7 @@ def check_robustness(description: Node, r: Realization, difference: Sparse) -> s
 def largest(values: Iterable[Number]) -> Number:
     best, *others = dict.fromkeys(values)
     for x in others:
-        best = x if (x + -best).is_positive() else best
+        best = x if (x + -best).sign() > 0 else best
     return best
 
 
@@ -809,9 +1005,8 @@ def local_maximum(
     return largest(values)
 
 
-def check_local_bound(
-    description: Node, algebra: Algebra, expression: Sparse, bound: Number, scale: int
-) -> str:
+def check_local_bound(description: Node, known: Known) -> str:
+    algebra, expression = known.algebra, known.expression
     value, unit = description.entries("value root_of_unity")
     field, order = algebra.field, lcm(*(d for row in algebra.outcomes for d in row))
     stated, root, powers = field.read(value), field.read(unit), [field.one]
@@ -828,12 +1023,15 @@ def check_local_bound(
         all(len({y[0] for y in w}) == len(w) for w in expression),
         "a word has two letters of a party",
     )
-    found = local_maximum(algebra, expression, powers, LOCAL_WORK * scale)
+    found = local_maximum(algebra, expression, powers, LOCAL_WORK * field.scale)
     if found is None:
         return f"NOT CHECKED: the file's local bound, {stated}. That is too much work; try --scale."
     value.need(found == stated, f"the local bound is {found}")
-    gap = "below" if (bound + -found).is_positive() else "not below"
-    return f"The local bound is {found.about()}. That is {gap} the bound above."
+    gap = "below" if (known.bound + -found).sign() > 0 else "not below"
+    return (
+        f"The local bound is {found.about()}. That is {gap} the bound above.\n"
+        "It is the expression's maximum when each unitary with Y^d = 1 is a d-th root of unity."
+    )
 
 
 def check_constraint(description: Node, algebra: Algebra) -> tuple[str, Sparse]:
@@ -858,7 +1056,8 @@ def check_constraint(description: Node, algebra: Algebra) -> tuple[str, Sparse]:
     if kind.value == "inequality":
         terms.need(algebra.is_hermitian(p), "the polynomial is not Hermitian")
         multipliers.need(
-            all(not c or c.is_positive() for c in used.values()), "the multiplier is negative"
+            all(c.conjugate() == c and c.sign() >= 0 for c in used.values()),
+            "the multiplier is negative, or not real",
         )
     products = (
         (algebra.multiply(u + w, v), c * x) for (u, v), c in used.items() for w, x in p.items()
@@ -866,33 +1065,40 @@ def check_constraint(description: Node, algebra: Algebra) -> tuple[str, Sparse]:
     return f"Assume that\n      {algebra.show(p)}\n{claims[str(kind.value)]}.", collect(products)
 
 
-def check(document: object, scale: int = 1) -> str:
-    """Return the statement that a decoded file proves, or raise ``Refused``."""
-    if not isinstance(document, dict) or document.get("format") != "sage_bellsos certificate":
-        raise Refused('this is not a certificate: its "format" is missing or wrong')
-    top = Node(document)
-    version = Node(document.get("version"), top, "version")
-    version.need(version.whole(10**9, 1) <= 2, "the format version is newer than this checker")
-    keys = "format version scenario field words expression bound squares realization self_test"
-    optional = "local_bound constraints robustness"
-    top.entries(keys, optional if version.value == 2 else "")
-    *required, local, assumed, robustness = top.entries(keys, optional)
-    _, _, scenario, numbers, words, terms, value, squares, attained, self_test = required
-    field = Field(numbers, scale)
-    algebra = Algebra(scenario, words, field)
-    expression, bound = algebra.polynomial(terms), field.read(value)
+# The claims
+
+
+class Known:
+    """What the claims that were checked so far have established, for later ones to use."""
+
+    expression: Sparse
+    bound: Number
+    difference: Sparse  # the bound, less the expression and the multiples of the constraints
+    nullifiers: list[Sparse]
+    realization: Realization
+
+    def __init__(self, version: int, keys: dict[str, Node], scale: int) -> None:
+        self.version, self.keys = version, keys
+        self.algebra = Algebra(keys["scenario"], keys["words"], Field(keys["field"], scale))
+
+    def has(self, key: str) -> bool:
+        value = self.keys[key].value
+        return value is not None and (key, value) != ("constraints", [])
+
+
+def check_bound(value: Node, known: Known) -> str:
+    algebra, field = known.algebra, known.algebra.field
+    terms, assumed, squares, gram = map(
+        known.keys.__getitem__, ("expression", "constraints", "squares", "gram")
+    )
+    expression, bound = known.expression, known.bound = algebra.polynomial(terms), field.read(value)
     terms.need(algebra.is_hermitian(expression), "the expression is not Hermitian")
-    constraints = (
-        [] if assumed.value is None else [check_constraint(c, algebra) for c in assumed.items()]
-    )
-    assumed.need(
-        not constraints or attained.value is local.value is None,
-        "a bound under constraints has no realization and no local bound",
-    )
+    bound.require_real()
+    given = assumed.items() if known.has("constraints") else []
+    constraints = [check_constraint(c, algebra) for c in given]
     taken = (term for p in (expression, *(p for _, p in constraints)) for term in p.items())
-    difference = collect([((), bound), *((word, -c) for word, c in taken)])
-    with squares.blamed():
-        polynomials = algebra.check_squares(squares, difference)
+    known.difference = collect([((), bound), *((word, -c) for word, c in taken)])
+    known.nullifiers = check_positive(algebra, squares, gram, known.difference, DIFFERENCE)
     parties = "; ".join(
         ", ".join(f"{algebra.names[p, x]}^{d}" for x, d in enumerate(row))
         for p, row in enumerate(algebra.outcomes)
@@ -900,7 +1106,7 @@ def check(document: object, scale: int = 1) -> str:
     lines = [
         f"Proved: let unitaries satisfy {parties} = 1, and commute across each ';'.",
         *(text for text, _ in constraints),
-        f"In every {'such ' * bool(constraints)}state,",
+        f"In every {'such ' * bool(constraints)}state, the expression",
         f"      {algebra.show(expression)}",
         f"has expectation at most {bound.about()}.",
     ]
@@ -909,23 +1115,58 @@ def check(document: object, scale: int = 1) -> str:
             f"Here {field.name} is the only root of {in_powers(field.polynomial, field.name)} = 0 "
             f"{field.root.describe(*field.disc)}."
         )
-    if attained.value is not None:
-        with attained.blamed():
-            realization = Realization(attained, algebra)
-            realization.check_attains(difference.items())
-        lines.append(f"The bound is attained, in dimensions {realization.dimensions}.")
-    if self_test.value is not None:
-        self_test.need(attained.value is not None, "a self-test needs a realization")
-        with self_test.blamed():
-            lines.append(check_self_test(self_test, realization, polynomials, difference))
-    if robustness.value is not None:
-        robustness.need(attained.value is not None, "robustness needs a realization")
-        with robustness.blamed():
-            lines.append(check_robustness(robustness, realization, difference))
-    if local.value is not None:
-        with local.blamed():
-            lines.append(check_local_bound(local, algebra, expression, bound, scale))
-    elif version.value == 2 and not constraints:
+    return "\n".join(lines)
+
+
+class Claim(NamedTuple):
+    check: Callable[[Node, Known], str]  # returns what it has proved, in words
+    needs: str  # the key of the claim that it builds on
+    allows_constraints: bool = False
+
+
+# Each key of the file, with the first version that has it. Those of version 1 are required.
+KEYS = {
+    **dict.fromkeys(("format", "version", "scenario", "field", "words"), 1),
+    **dict.fromkeys(("expression", "bound", "squares", "realization", "self_test"), 1),
+    **dict.fromkeys(("local_bound", "constraints", "robustness"), 2),
+    "gram": 3,
+}
+# In this order, each is checked unless its key is null or left out.
+CLAIMS = {
+    "bound": Claim(check_bound, "expression", allows_constraints=True),
+    "realization": Claim(check_realization, "bound"),
+    "self_test": Claim(check_self_test, "realization"),
+    "robustness": Claim(check_robustness, "realization"),
+    "local_bound": Claim(check_local_bound, "bound"),
+}
+
+
+def check(document: object, scale: int = 1) -> str:
+    """Return the statement that a decoded file proves, or raise ``Refused``."""
+    if not isinstance(document, dict) or document.get("format") != "sage_bellsos certificate":
+        raise Refused('this is not a certificate: its "format" is missing or wrong')
+    top = Node(document)
+    keys = {key: Node(document.get(key), top, key) for key in KEYS}
+    version = keys["version"].whole(10**9, 1)
+    keys["version"].need(
+        version <= max(KEYS.values()), "the format version is newer than this checker"
+    )
+    top.entries(
+        " ".join(key for key, first in KEYS.items() if first == 1),
+        " ".join(key for key, first in KEYS.items() if 1 < first <= version),
+    )
+    known, lines = Known(version, keys, scale), []
+    keys["bound"].need(known.has("bound"), "a certificate needs a bound")
+    for key, claim in CLAIMS.items():
+        if known.has(key):
+            keys[key].need(known.has(claim.needs), f"this needs the file's {claim.needs}")
+            keys["constraints"].need(
+                claim.allows_constraints or not known.has("constraints"),
+                f"a bound under constraints has no {key}",
+            )
+            with keys[key].blamed():
+                lines.append(claim.check(keys[key], known))
+    if version > 1 and not known.has("local_bound") and not known.has("constraints"):
         lines.append("NOT CHECKED: the local bound, which the file does not state.")
     return "\n".join(lines)
 

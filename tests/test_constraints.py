@@ -125,7 +125,7 @@ def tampered(proof):
 @pytest.mark.parametrize("kind", ["equality", "inequality", "relation"])
 def test_both_verifiers_refuse_tampering(proofs, kind, tmp_path, capsys, monkeypatch):
     forged, path = pickle.loads(pickle.dumps(proofs[kind])), tmp_path / "proof.json"
-    for forged.proof in tampered(proofs[kind].proof):
+    for forged._proof in tampered(proofs[kind].proof):
         assert not forged.verify()
         with monkeypatch.context() as patch:  # or no false proof would be written
             patch.setattr(Proof, "verify", lambda _: True)

@@ -247,8 +247,8 @@ def test_the_checker_says_what_it_did_not_check(documents, monkeypatch):
 
 
 def test_newer_and_oversized_files(documents, tmp_path):
-    assert verdicts({**documents["chsh"][1], "version": 3}, tmp_path) == (False, False)
-    with pytest.raises(ValueError, match="version 3, newer"):
+    assert verdicts({**documents["chsh"][1], "version": 4}, tmp_path) == (False, False)
+    with pytest.raises(ValueError, match="version 4, newer"):
         load_certificate(tmp_path / "p.json")
     for limit in ("file_bytes", "proof_work", "field_degree"):
         with limits(**{limit: 1}), pytest.raises(TooLarge, match=limit):

@@ -12,7 +12,9 @@ from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
 
 from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import Scenario, Word
+from ..algebra.tables import roots_of_unity
 from ..algebra.terms import Square, Terms
 from ..errors import TooLarge
 from ..exact.linalg import array_of
@@ -21,17 +23,20 @@ from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..files import FilePath, read_file
 from ..kernel.constraints import KINDS, Constraint
 from ..kernel.fidelity import FidelityBound, Kraus
+from ..kernel.gram_form import GramBlock, GramForm
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model, least_model
 from ..sage_types import Element, Rational
 from ..size_limits import check_size
-from .certificate_writing import FORMAT, VERSION
+from .certificate_writing import FORMAT, LONGEST_NAME, VERSION
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
-OPTIONAL_KEYS = ("local_bound", "constraints", "robustness")  # since version 2
+OPTIONAL_KEYS = {"local_bound": 2, "constraints": 2, "robustness": 2, "gram": 3}  # since version
 LONGEST_NUMBER, LONGEST_IN_FIELD, LONGEST_WORD = 1_000_000, 2000, 1000
+PICKLE_STARTS = (b"x\x9c", b"\x80")  # with and without compression
+NAME = r"[^\W\d_]\w*"
 LONGEST_INTEGER = 20  # JSON integers only count and index
 
 
@@ -47,6 +52,14 @@ def _fields(value: object, what: str, *keys: str) -> list[object]:
     if not isinstance(value, dict) or set(value) != set(keys):
         raise ValueError(f"{what} must have exactly the keys {', '.join(keys)}")
     return [value[key] for key in keys]
+
+
+def _parts(value: object, what: str, separator: str, length: int | None = None) -> list[str]:
+    parts = value.split(separator) if isinstance(value, str) and value else []
+    if not isinstance(value, str) or length not in (None, len(parts)):
+        count = "" if length is None else f"{length} "
+        raise ValueError(f"{what} must be a string of {count}parts with {separator!r} between them")
+    return parts
 
 
 def _index(value: object, what: str, below: int, least: int = 0) -> int:
@@ -125,7 +138,8 @@ class _Reader:
         self.scenario = Scenario.read(rows)
         names = _list(names, "names", len(self.scenario.settings))
         if not all(
-            isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,99}", name) for name in names
+            isinstance(name, str) and len(name) <= LONGEST_NAME and re.fullmatch(NAME, name)
+            for name in names
         ):
             raise ValueError("a name must be a letter followed by letters, digits or underscores")
         self.names = BellAlgebra(
@@ -199,6 +213,58 @@ class _Reader:
         check_size("words", max(lengths, default=0), "the number of terms in a square")
         return [(self.number(weight), self.polynomial(p)) for weight, p in pairs]
 
+    def packed_number(self, text: str) -> Element:
+        return self.number(text.split(","))
+
+    def packed_terms(self, value: object, what: str, length: int | None = None) -> Terms:
+        pairs = [_parts(term, "a term", ":", 2) for term in _parts(value, what, " ", length)]
+        if not all(re.fullmatch("[0-9]{1,9}", word) for word, _ in pairs):
+            raise ValueError(f"each term of {what} must start with a word's number")
+        terms = _distinct(((self.word(int(w)), self.packed_number(c)) for w, c in pairs), what)
+        return {word: c for word, c in terms.items() if c}
+
+    def relabelling(self, value: object) -> Relabelling:
+        """The generator ``Y`` goes to ``omega^(-s t) Z^s`` if its outcome ``a`` to ``s a + t``."""
+        scenario, images = self.scenario, {}
+        omega = roots_of_unity(self.domain, scenario.order)
+        terms = self.packed_terms(value, "a relabelling", len(scenario.settings))
+        for (p, x), (word, c) in zip(scenario.settings, terms.items()):
+            d, letters = scenario.outcomes[p][x], list(scenario.spell(word))
+            factors = omega[:: scenario.order // d]
+            if len(letters) != 1 or letters[0][2] not in (1, d - 1) or c not in factors:
+                raise ValueError(
+                    "a relabelling must send each generator to a generator or its inverse, times "
+                    "a root of unity of its order"
+                )
+            ((q, y, sign),), phase = letters, factors.index(c)
+            images.update({(p, x, a): (q, y, sign * (a - phase) % d) for a in range(d)})
+        if not (g := Relabelling(scenario, images)).is_valid():
+            raise ValueError("a relabelling must permute the parties, and the settings of each")
+        return g
+
+    def block(self, value: object, copies: int) -> GramBlock:
+        given, triangle = _fields(value, "a block", "nullifiers", "matrix")
+        size = len(_list(given, "nullifiers"))
+        check_size("words", size, "the number of nullifiers in a block")
+        nullifiers = [self.packed_terms(n, "a nullifier") for n in _list(given, "nullifiers")]
+        width = len({word for terms in nullifiers for word in terms})
+        check_size("words", width, "the number of words in a block")
+        self.spend(size**3 + (size + copies) * width * (size + width))
+        rows: list[list[Element]] = []
+        for a, row in enumerate(_list(triangle, "a block's matrix", size)):
+            upper = map(self.packed_number, _parts(row, "a row of a matrix", " ", size - a))
+            rows.append([*(self.domain.conj(earlier[a]) for earlier in rows), *upper])
+        return nullifiers, rows
+
+    def gram(self, value: object) -> GramForm | None:
+        if value is None:
+            return None
+        given, blocks = _fields(value, "gram", "relabellings", "blocks")
+        relabellings = list(map(self.relabelling, _list(given, "relabellings")))
+        return GramForm(
+            relabellings, [self.block(b, len(relabellings)) for b in _list(blocks, "blocks")]
+        )
+
     def numbers(self, value: object, what: str, length: int | None = None) -> list[Element]:
         return [self.number(x) for x in _list(value, what, length)]
 
@@ -263,16 +329,19 @@ class _Reader:
         if proof.constraints or proof.scalar(stated) != proof.local_bound:
             raise ValueError("its local bound is wrong")
 
-    def witness(self, value: object, proof: Proof) -> Witness:
+    def witness(self, value: object, proof: Proof, version: int) -> Witness:
+        gram = value.pop("gram", None) if isinstance(value, dict) and version >= 3 else None
         conjugation, squares, steps, basis = _fields(
             value, "self_test", "up_to_conjugation", "squares", "steps", "basis"
         )
         if not isinstance(conjugation, bool):
             raise ValueError("up_to_conjugation must be true or false")
         if squares is not None:
-            proof = replace(proof, squares=self.squares(squares))
+            proof = replace(proof, squares=self.squares(squares), gram=self.gram(gram))
+        elif gram is not None:
+            raise ValueError("a self-test with its own `gram` needs a list as its `squares`")
         read = []
-        for known, step in enumerate(_list(steps, "steps"), len(proof.squares)):
+        for known, step in enumerate(_list(steps, "steps"), len(proof.nullifiers)):
             terms = (_list(term, "a term of a step", 3) for term in _list(step, "a step"))
             read.append(
                 _distinct(
@@ -310,6 +379,10 @@ class _Reader:
 
 
 def _read(data: bytes) -> tuple[Proof, Witness | None, FidelityBound | None]:
+    if data.startswith(PICKLE_STARTS):
+        raise ValueError(
+            "it looks like a pickle, not JSON; Sage's load() opens that, but runs any code in it"
+        )
     try:
         document = json.loads(data, object_pairs_hook=_distinct, parse_int=_json_integer)
     except RecursionError:
@@ -323,7 +396,7 @@ def _read(data: bytes) -> tuple[Proof, Witness | None, FidelityBound | None]:
         raise ValueError(
             f"it has format version {version}, newer than version {VERSION}; upgrade sage_bellsos"
         )
-    optional = {key: document.pop(key, None) for key in OPTIONAL_KEYS if version > 1}
+    optional = {key: document.pop(key, None) for key, v in OPTIONAL_KEYS.items() if version >= v}
     keys = (
         "scenario",
         "field",
@@ -344,11 +417,14 @@ def _read(data: bytes) -> tuple[Proof, Witness | None, FidelityBound | None]:
     constraints = (
         [] if assumed is None else list(map(reader.constraint, _list(assumed, "constraints")))
     )
-    proof = Proof(reader.scenario, reader.names, reader.domain, *parts, model, (), constraints)
-    witness = None if test is None else reader.witness(test, proof)
+    gram = reader.gram(optional.get("gram"))
+    proof = Proof(
+        reader.scenario, reader.names, reader.domain, *parts, model, (), constraints, gram
+    )
+    witness = None if test is None else reader.witness(test, proof, version)
     if not proof.is_verified:
         raise ValueError("its proof does not verify")
-    if witness is not None and not witness.verify():
+    if witness is not None and not witness.is_verified:
         raise ValueError("its self-test does not verify")
     if optional.get("local_bound") is not None:
         reader.check_local_bound(optional["local_bound"], proof)

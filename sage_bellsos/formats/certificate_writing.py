@@ -1,4 +1,4 @@
-"""Writing certificates in version 2 of the JSON format, which the manual describes."""
+"""Writing certificates in the JSON format, which the manual describes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from itertools import combinations
 
 from sage.rings.rational_field import QQ
 
+from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import Word
 from ..algebra.terms import Square, Terms
 from ..exact.domain import Domain
@@ -16,12 +17,14 @@ from ..exact.roots import enclose, precisions, roots
 from ..exact.scalar import common_domain
 from ..kernel.constraints import Constraint
 from ..kernel.fidelity import FidelityBound, field_of
+from ..kernel.gram_form import GramForm
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model
 from ..sage_types import Element, Exact, Rational
 
-FORMAT, VERSION = "sage_bellsos certificate", 2
+FORMAT, VERSION = "sage_bellsos certificate", 3
+LONGEST_NAME = 100
 
 
 def one_field(proof: Proof, witness: Witness | None, purpose: str) -> NumberDomain:
@@ -71,10 +74,14 @@ class _Writer:
             self.domain = both if both.degree > self.domain.degree else self.domain
         self.words: dict[Word, int] = {}
 
-    def number(self, x: Element, source: Domain) -> object:
+    def coordinates(self, x: Element, source: Domain) -> list[str]:
         coordinates = [str(c) for c in self.domain.coordinates(self.domain.convert(x, source))]
         while len(coordinates) > 1 and coordinates[-1] == "0":
             coordinates.pop()
+        return coordinates
+
+    def number(self, x: Element, source: Domain) -> object:
+        coordinates = self.coordinates(x, source)
         return coordinates if len(coordinates) > 1 else coordinates[0]
 
     def word(self, word: Word) -> int:
@@ -88,6 +95,36 @@ class _Writer:
             {"weight": self.number(w, source), "polynomial": self.polynomial(p, source)}
             for w, p in squares
         ]
+
+    def packed_number(self, x: Element, source: Domain) -> str:
+        return ",".join(self.coordinates(x, source))
+
+    def packed_terms(self, terms: Terms, source: Domain) -> str:
+        return " ".join(f"{self.word(w)}:{self.packed_number(c, source)}" for w, c in terms.items())
+
+    def relabelling(self, g: Relabelling, source: Domain) -> str:
+        """Write the images of the generators, in their order."""
+        scenario = self.proof.scenario
+        generators = {scenario.generator(*setting): source.one for setting in scenario.settings}
+        return self.packed_terms(g.image(source, generators), source)
+
+    def gram(self, gram: GramForm, source: Domain) -> dict[str, object]:
+        blocks = [
+            {
+                "nullifiers": [self.packed_terms(terms, source) for terms in nullifiers],
+                "matrix": [
+                    " ".join(self.packed_number(x, source) for x in row[a:])
+                    for a, row in enumerate(matrix)
+                ],
+            }
+            for nullifiers, matrix in gram.blocks
+        ]
+        relabellings = [self.relabelling(g, source) for g in gram.relabellings]
+        return {"relabellings": relabellings, "blocks": blocks}
+
+    def argument(self, proof: Proof) -> dict[str, object]:
+        gram = {"gram": self.gram(proof.gram, proof.domain)} if proof.gram else {}
+        return {"squares": self.squares(proof.squares, proof.domain), **gram}
 
     def field(self) -> dict[str, object]:
         domain = self.domain
@@ -113,7 +150,7 @@ class _Writer:
         proof = witness.proof
         return {
             "up_to_conjugation": bool(witness.conjugation),
-            "squares": None if proof is self.proof else self.squares(proof.squares, proof.domain),
+            **({"squares": None} if proof is self.proof else self.argument(proof)),
             "steps": [
                 [[self.number(c, proof.domain), self.word(w), int(i)] for (w, i), c in step.items()]
                 for step in witness.steps
@@ -166,7 +203,7 @@ class _Writer:
             "expression": self.polynomial(proof.expression, proof.domain),
             "bound": self.number(proof.bound, proof.domain),
             "local_bound": self.local_bound(),
-            "squares": self.squares(proof.squares, proof.domain),
+            **self.argument(proof),
             "realization": proof.model and self.realization(proof.model),
             "self_test": self.witness and self.self_test(self.witness),
         }
@@ -174,9 +211,10 @@ class _Writer:
             body["constraints"] = list(map(self.constraint, proof.constraints))
         if self.fidelity is not None:
             body["robustness"] = self.robustness(self.fidelity)
+        has_gram = proof.gram or self.witness and self.witness.proof.gram
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 3 if has_gram else 2,  # the lowest, so that older readers open what they can
             "scenario": {"outcomes": scenario.outcomes, "names": proof.names},
             "field": self.field(),
             "words": [
@@ -187,15 +225,16 @@ class _Writer:
 
 
 def to_text(proof: Proof, witness: Witness | None, fidelity: FidelityBound | None = None) -> str:
+    """The self-test and the robustness are those of a ``Certificate``, which has verified them."""
     writer = _Writer(proof, witness, fidelity)
     if not proof.is_verified:
         raise ValueError(
             "the certificate does not verify, so it could not be loaded again; nothing was written"
         )
-    if fidelity is not None and not (
-        fidelity.proof.claim() == proof.claim() and fidelity.is_verified
-    ):
-        raise ValueError("the robustness does not verify for this certificate; nothing was written")
+    if max(map(len, proof.names)) > LONGEST_NAME:
+        raise ValueError(
+            f"a generator's name in a file has at most {LONGEST_NAME} letters; nothing was written"
+        )
     document = writer.document()
     lines = (
         f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"

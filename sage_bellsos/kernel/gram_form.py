@@ -14,15 +14,39 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
+import numpy as np
+
 from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, left_multiple
 from ..exact.domain import Domain
-from ..exact.linalg import combination, hermitian_squares, rows_of
+from ..exact.linalg import (
+    array_of,
+    combination,
+    dagger,
+    dense,
+    hermitian_squares,
+    product,
+    rows_of,
+)
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Element
 
 GramBlock = tuple[Sequence[Terms], Sequence[Sequence[Element]]]  # the N_a, and G
+SPARE_BITS, BITS_A_ROW = 128, 4  # each step of elimination widens the balls by a few bits
+
+
+def _definite_in_balls(domain: Domain, gram: Sequence[Sequence[Element]]) -> bool | None:
+    """Enclose the pivots of a Hermitian matrix; return ``None`` if the sign of one stays open."""
+    size = len(gram)
+    balls = [domain.ball(x, SPARE_BITS + BITS_A_ROW * size) for row in gram for x in row]
+    rest = array_of(balls, size, size)
+    while len(rest):
+        pivot = rest[0, 0].real()
+        if not pivot > 0:
+            return False if pivot < 0 else None
+        rest = rest[1:, 1:] - np.outer(rest[1:, 0] / rest[:1, 0], rest[0, 1:])
+    return True
 
 
 def is_positive_definite(domain: Domain, gram: Sequence[Sequence[Element]]) -> bool:
@@ -32,11 +56,28 @@ def is_positive_definite(domain: Domain, gram: Sequence[Sequence[Element]]) -> b
         gram[a][b] != domain.conj(gram[b][a]) for a in range(size) for b in range(a + 1)
     ):
         return False
+    if size and (decided := _definite_in_balls(domain, gram)) is not None:
+        return decided  # exact pivots swell to thousands of digits
     try:
         signs = [domain.sign(pivot) for pivot, _ in hermitian_squares(domain, rows_of(gram))]
     except ArithmeticError:
         return False
     return signs == [1] * size
+
+
+def _expanded_block(scenario: Scenario, domain: Domain, block: GramBlock) -> Terms:
+    """With the coefficients of the nullifiers as the rows of C, the words have C^dagger G C."""
+    nullifiers, gram = block
+    words = list(dict.fromkeys(word for terms in nullifiers for word in terms))
+    place, size = {word: j for j, word in enumerate(words)}, len(gram)
+    if not words:
+        return {}
+    rows = dense(domain, [{place[w]: c for w, c in n.items()} for n in nullifiers], len(words))
+    mixed = product(domain, array_of([x for row in gram for x in row], size, size), rows)
+    return combination(
+        (1, left_multiple(scenario, scenario.adjoint(u), {v: c for v, c in zip(words, row) if c}))
+        for u, row in zip(words, product(domain, dagger(domain, rows), mixed))
+    )
 
 
 @restores("gram form")
@@ -53,7 +94,8 @@ class GramForm:
             for nullifiers, gram in self.blocks
         )
         object.__setattr__(self, "blocks", blocks)
-        object.__setattr__(self, "relabellings", tuple(self.relabellings))
+        copies = tuple(Relabelling(g.scenario, dict(g.images)) for g in self.relabellings)
+        object.__setattr__(self, "relabellings", copies)
 
     def __reduce__(self) -> Reduced:
         blocks = [(list(map(dict, nullifiers)), gram) for nullifiers, gram in self.blocks]
@@ -76,13 +118,7 @@ class GramForm:
 
     def expanded(self, scenario: Scenario, domain: Domain) -> Terms:
         """Return the normal form of the sum."""
-        inner = combination(
-            (domain.conj(c), left_multiple(scenario, scenario.adjoint(word), mixed))
-            for nullifiers, gram in self.blocks
-            for left, row in zip(nullifiers, gram)
-            for mixed in [combination(zip(row, nullifiers))]
-            for word, c in left.items()
-        )
+        inner = combination((1, _expanded_block(scenario, domain, block)) for block in self.blocks)
         return combination((1, g.image(domain, inner)) for g in self.relabellings)
 
     def nullifiers(self, domain: Domain) -> list[Terms]:

@@ -57,6 +57,11 @@ class Proof:
         object.__setattr__(self, "constraints", tuple(self.constraints))
         if any(parent(c) is not self.domain.field for c in self._numbers()):
             raise TypeError(f"every number of the certificate must lie in {self.domain.field}")
+        if self.gram and self.domain.root_of_unity(self.scenario.order) is None:
+            raise TypeError(
+                f"relabellings need the roots of unity of order {self.scenario.order}, which "
+                f"{self.domain.field} lacks"
+            )
         if self.model is not None and self.model.scenario != self.scenario:
             raise ValueError(
                 f"the scenarios differ: one has {self.scenario}, the other {self.model.scenario}"
@@ -100,6 +105,7 @@ class Proof:
         weights = (self.scalar(weight) for weight, _ in self.squares)
         return (
             all(w.is_real() and (bool(w.symbols()) or w.sign() > 0) for w in weights)
+            and self.scalar(self.bound).is_real()
             and adjoint(scenario, domain, self.expression) == self.expression
             and expand_squares(scenario, domain, self.squares) == difference
             and all(c.is_admissible(scenario, domain) for c in self.constraints)
@@ -179,11 +185,9 @@ class Proof:
         """Return the squares and the Gram form, in a form that compares across domains."""
         gram = self.gram or GramForm([], [])
         blocks = [
-            (
-                [self.in_scalars(self.bound, n)[1] for n in ns],
-                [[*map(self.scalar, r)] for r in rows],
-            )
-            for ns, rows in gram.blocks
+            (self.in_scalars(self.bound, terms)[1], list(map(self.scalar, row)))
+            for block in gram.blocks
+            for terms, row in zip(*block)
         ]
         return [self.in_scalars(*square) for square in self.squares], gram.relabellings, blocks
 

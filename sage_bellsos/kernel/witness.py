@@ -13,6 +13,8 @@ from functools import cached_property
 from math import prod
 from types import MappingProxyType
 
+from sage.structure.element import parent
+
 from ..algebra.scenario import Scenario, Word
 from ..algebra.terms import Terms, left_multiple
 from ..exact.domain import Domain
@@ -49,6 +51,9 @@ class Witness:
     def __post_init__(self) -> None:
         object.__setattr__(self, "steps", tuple(MappingProxyType(dict(s)) for s in self.steps))
         object.__setattr__(self, "basis", tuple(self.basis))
+        field = self.proof.domain.field
+        if any(parent(c) is not field for step in self.steps for c in step.values()):
+            raise TypeError(f"every number of the self-test must lie in {field}")
 
     def __reduce__(self) -> Reduced:
         steps = list(map(dict, self.steps))
@@ -73,8 +78,16 @@ class Witness:
         return self.rewriting()
 
     def verify(self) -> bool:
+        return self.proof.verify() and self._follows()
+
+    @cached_property
+    def is_verified(self) -> bool:
+        return self.proof.is_verified and self._follows()
+
+    def _follows(self) -> bool:
+        """Check the theorem's hypotheses. With symbols, a pivot could vanish at some values."""
         proof, r = self.proof, self.proof.model
-        if r is None or not proof.verify():
+        if r is None or proof.symbols:
             return False
         scenario, table, dimension = r.scenario, self.rewriting(), prod(r.dimensions)
         products = (

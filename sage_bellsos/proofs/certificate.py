@@ -7,6 +7,7 @@ from typing import Any
 
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
+from ..algebra.relabelling_map import RelabellingMap
 from ..algebra.terms import Terms, to_terms
 from ..arguments import sequence
 from ..exact.number_domain import cyclotomic
@@ -24,9 +25,11 @@ from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.perturbation import rotation_hessian
 from ..quantum.realization import Realization, realization_of
+from ..quantum.spectrum import spectral_gap
 from ..sage_types import Expression, Matrix, Number, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import Substitution, exact
+from .gram_blocks import one_gram_form, readable_matrix
 from .specialisation import specialised
 
 
@@ -56,9 +59,9 @@ class Certificate(SageObject):
         (True, False)
     """
 
-    proof: Proof
-    witness: Witness | None = None  # of the self-test, once one is proved
-    fidelity_bound: FidelityBound | None = None  # once robustness is proved
+    _proof: Proof
+    _witness: Witness | None = None
+    _fidelity_bound: FidelityBound | None = None
 
     def __init__(
         self,
@@ -84,7 +87,38 @@ class Certificate(SageObject):
             [expression, *polynomials], scalars, [cyclotomic(algebra.scenario.order)]
         )
         parts = domain, terms, value, list(zip(weights, rows)), model_of(realization)
-        self.proof = Proof(algebra.scenario, algebra.variable_names(), *parts)
+        self._proof = Proof(algebra.scenario, algebra.variable_names(), *parts)
+
+    @property
+    def proof(self) -> Proof:
+        return self._proof
+
+    @property
+    def witness(self) -> Witness | None:
+        return self._witness
+
+    @witness.setter
+    def witness(self, witness: Witness | None) -> None:
+        self._require_proved(witness, "self-test")
+        self._witness = witness
+
+    @property
+    def fidelity_bound(self) -> FidelityBound | None:
+        return self._fidelity_bound
+
+    @fidelity_bound.setter
+    def fidelity_bound(self, bound: FidelityBound | None) -> None:
+        self._require_proved(bound, "robustness")
+        self._fidelity_bound = bound
+
+    def _require_proved(self, further: Witness | FidelityBound | None, name: str) -> None:
+        """Every further claim comes through here, whether found, loaded or unpickled."""
+        if further is None:
+            return
+        if further.proof is not self.proof and further.proof.claim() != self.proof.claim():
+            raise ValueError(f"the {name} is about another expression, bound or realization")
+        if not (self.proof.is_verified and further.is_verified):
+            raise ValueError(f"the {name} does not verify for this certificate")
 
     def __reduce__(self) -> Reduced:
         return reduced("certificate", self.proof, self.witness, self.fidelity_bound)
@@ -116,9 +150,52 @@ class Certificate(SageObject):
         return public(self.proof.scalar(self.proof.bound))
 
     def squares(self) -> list[tuple[Number, BellPolynomial]]:
-        """Return the pairs of weight and polynomial."""
+        """
+        Return the pairs of weight and polynomial.
+
+        Gram matrices are taken apart into squares, which makes the numbers far longer than those
+        of :meth:`gram_form`.
+        """
         proof = self.proof
         return [(public(proof.scalar(w)), self._polynomial(p)) for w, p in proof.all_squares]
+
+    def gram_form(
+        self,
+    ) -> tuple[list[RelabellingMap], list[tuple[list[BellPolynomial], Matrix]]]:
+        r"""
+        Return the proof as ``(relabellings, blocks)``, where each block is ``(nullifiers, G)``.
+
+        They satisfy `Q - S = \sum_g g(\sum_\text{blocks} \sum_{ab} G_{ab} N_a^\dagger N_b)`, and
+        each `G` is positive definite. A relabelling `g` is a function on Bell polynomials, which
+        permutes parties, settings and outcomes. A plain square is a block of size 1 under the
+        identity. With :meth:`constraints` the identity has further terms, so that is an error.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import families
+            sage: proof = families.singlet(pi/2, pi/4, 3*pi/4)
+            sage: relabellings, blocks = proof.gram_form(); relabellings
+            [Identity relabelling]
+            sage: inner = sum(G[a, b]*N[a].adjoint()*N[b] for N, G in blocks
+            ....:             for a in range(len(N)) for b in range(len(N)))
+            sage: proof.bound() - proof.expression() == sum(g(inner) for g in relabellings)
+            True
+        """
+        proof = self.proof
+        if proof.constraints:
+            raise ValueError(
+                "under constraints, Q - S is a sum of squares only together with multiples of "
+                "the constraints, so it has no Gram form; see squares() and latex_proof()"
+            )
+        form = one_gram_form(proof)
+        blocks = [
+            (
+                list(map(self._polynomial, nullifiers)),
+                readable_matrix(proof.domain, matrix),
+            )
+            for nullifiers, matrix in form.blocks
+        ]
+        return [RelabellingMap(g, proof.names) for g in form.relabellings], blocks
 
     def constraints(self) -> list[tuple[Kind, BellPolynomial]]:
         r"""
@@ -237,6 +314,29 @@ class Certificate(SageObject):
             self.proof.model, self.proof.domain, self.proof.expression, rotations
         )
 
+    def spectral_gap(self) -> float:
+        r"""
+        Return `Q` less the next eigenvalue of the Bell operator at the target's measurements.
+
+        The result is numerical. Eigenvalues count with their multiplicity, so it is 0 if a second
+        state attains `Q` with the same measurements. A gap that is small beside `Q` shows a fragile
+        self-test: a state orthogonal to the target comes that near the bound.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import inequalities, tsirelson_bound
+            sage: tsirelson_bound(inequalities.chsh()).spectral_gap()
+            2.828427124...
+        """
+        proof = self.proof
+        proof.require_numbers("to get its spectral gap")
+        if proof.model is None or not self.is_tight():
+            raise ValueError(
+                "only a tight certificate has a spectral gap: it must verify, and have a "
+                "realization that attains the bound, as tailor and tsirelson_bound give"
+            )
+        return spectral_gap(proof.model, proof.domain, proof.expression)
+
     def save(self, path: FilePath) -> None:
         r"""
         Write the certificate, with its self-test and robustness if they were proved, as JSON.
@@ -300,7 +400,8 @@ def certificate_of(
     proof: Proof, witness: Witness | None = None, fidelity_bound: FidelityBound | None = None
 ) -> Certificate:
     new = Certificate.__new__(Certificate)
-    new.proof, new.witness, new.fidelity_bound = proof, witness, fidelity_bound
+    new._proof = proof  # noqa: SLF001  (this is the second constructor)
+    new.witness, new.fidelity_bound = witness, fidelity_bound
     return new
 
 

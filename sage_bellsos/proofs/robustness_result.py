@@ -16,7 +16,6 @@ from ..exact.floats import spacing
 from ..exact.linalg import array_of
 from ..exact.scalar import FLOATS, Scalar, common_domain
 from ..files import FilePath, write_atomically
-from ..formats.certificate_writing import to_text
 from ..formats.robustness_latex import document
 from ..formats.robustness_summary import summary
 from ..kernel.fidelity import FidelityBound
@@ -27,6 +26,7 @@ from ..quantum.realization import Realization, sage_matrix
 from ..sage_types import Element, Exact, Floats, Matrix, Number, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
+from .certificate import certificate_of
 
 FLOAT_SLACK = 1e-12  # by this part, a value that was computed in floats may exceed the bound
 
@@ -152,8 +152,7 @@ class Robustness(SageObject):
 
     def save(self, path: FilePath) -> None:
         """Write the certificate, its self-test and this proof as JSON."""
-        bound = self.fidelity_bound
-        write_atomically(path, to_text(bound.proof, self._witness, bound))
+        certificate_of(self.fidelity_bound.proof, self._witness, self.fidelity_bound).save(path)
 
     def latex_proof(
         self, path: FilePath | None = None, standalone: bool = True, full: bool = False

@@ -8,6 +8,7 @@ from ..exact.linalg import Key, Vector
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import unify_least
 from ..kernel.constraints import Constraint
+from ..kernel.gram_form import GramForm
 from ..kernel.proof import Proof
 from ..sage_types import Element
 from ..symbolic.conditions import specialise
@@ -21,6 +22,7 @@ def specialised(proof: Proof, change: Substitution) -> Proof:
     tables: list[Mapping] = [proof.expression, *(terms for _, terms in proof.squares)]
     tables += [table for c in proof.constraints for table in (c.polynomial, c.multipliers)]
     old = [proof.bound, *(w for w, _ in proof.squares), *(x for t in tables for x in t.values())]
+    old += proof.gram.numbers() if proof.gram else ()
     domain, new = unify_least(
         (change(proof.scalar(x)) for x in old), [cyclotomic(proof.scenario.order)]
     )
@@ -36,6 +38,13 @@ def specialised(proof: Proof, change: Substitution) -> Proof:
         Constraint(c.kind, refilled(c.polynomial), refilled(c.multipliers))
         for c in proof.constraints
     ]
+    gram = proof.gram and GramForm(
+        proof.gram.relabellings,
+        [
+            (list(map(refilled, nullifiers)), [[next(stream) for _ in row] for row in matrix])
+            for nullifiers, matrix in proof.gram.blocks
+        ],
+    )
     model = proof.model and proof.model.changed(change)
     claim = proof.scenario, proof.names, domain, expression, bound
-    return Proof(*claim, squares, model, assumptions, constraints)
+    return Proof(*claim, squares, model, assumptions, constraints, gram)

@@ -208,8 +208,7 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
     tight = certificate if claim is proof else certificate_of(claim)
     with Progress("self-test"):
         verdict = _decide(claim, degree)
-    result = SelfTest(tight, *verdict, _replacement(proof.model, claim.model))
-    if result.status() != "undecided" and not result.verify():
-        raise CertificateNotFound("the self-test failed its own exact verification")
-    tight.witness = verdict.witness
-    return result
+    if verdict.refutation is not None and not verdict.refutation.verify(claim):
+        raise CertificateNotFound("the refutation failed its own exact verification")
+    tight.witness = verdict.witness  # which verifies it
+    return SelfTest(tight, *verdict, _replacement(proof.model, claim.model))
