@@ -5,12 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.scenario import Scenario, Word, party_name
-from ..algebra.tables import by_word, read_notation, table_moments
+from ..algebra.tables import (
+    behavior_table,
+    by_word,
+    coefficient_tensor,
+    contract,
+    read_notation,
+    table_moments,
+)
 from ..errors import warn_user
-from ..sage_types import Floats
+from ..exact.domain import Domain
+from ..exact.floats import spacing
+from ..exact.linalg import array_of
+from ..exact.number_domain import NumberDomain, cyclotomic
+from ..exact.scalar import Scalar, unify
+from ..quantum.arrays import as_array
+from ..sage_types import Exact, Floats, Number
+from ..symbolic.display import public
+from ..symbolic.reading import to_scalar
 
 NOISE = 1e-7  # what a solver leaves in a behaviour, and needs no warning
 ROUNDING = 5e-3  # the error in a sum of up to ten probabilities with three decimals
+IMAGINARY = 1e-14  # a smaller imaginary part comes from the roots of unity in floats
 SAMPLING = 0.05  # two standard deviations of the difference of marginals from 800 rounds each
 
 
@@ -41,8 +57,44 @@ def _fault(p: Floats, notation: str) -> str | None:
     return f"is signalling: {signalling[1]}" if signalling[0] > SAMPLING else None
 
 
-def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[Word, complex]:
-    """Return the expectations of the short words in the nearest no-signalling behaviour."""
+def _word_columns(orders: tuple[int, ...], domain: Domain, notation: str) -> Exact:
+    """Return the coefficients, in a notation, of each of a party's short words."""
+    party = Scenario.read([orders])
+    words = ({(word,): domain.one} for word in party.short_words(0))
+    return np.array([coefficient_tensor(party, domain, word, notation) for word in words]).T
+
+
+def _exact_moments(
+    scenario: Scenario, table: object, notation: str
+) -> tuple[dict[Word, Number], bool] | None:
+    """For algebraic entries, return the expectations and whether they give the table back."""
+    given, n = as_array(table, "the table"), scenario.parties
+    if any(map(spacing, given.flat)):
+        return None
+    scalars = [to_scalar(x) for x in given.flat]
+    domain, values = unify(scalars, [cyclotomic(scenario.order)])
+    if not isinstance(domain, NumberDomain):
+        return None
+    tensor = array_of(values, *given.shape)
+    maps = [_word_columns(orders, domain, notation) for orders in scenario.outcomes]
+    if notation == "probability":
+        paired = tensor.transpose([axis for p in range(n) for axis in (p, n + p)])
+        tensor = paired.reshape([len(columns) for columns in maps])
+    found = by_word(scenario, contract(tensor, maps))
+    # The mean with the adjoint's value removes an imaginary part that floats cannot see.
+    moments = {w: (x + domain.conj(found[scenario.adjoint(w)])) / 2 for w, x in found.items()}
+    moments[scenario.identity] = domain.one
+    back = as_array(behavior_table(scenario, domain, moments.__getitem__, notation), "the table")
+    shown = {word: public(Scalar(domain, x)) for word, x in moments.items()}
+    return shown, [to_scalar(x) for x in back.flat] == scalars
+
+
+def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[Word, Number]:
+    """
+    Return the expectations of the short words in the nearest no-signalling behaviour.
+
+    They are exact if the entries are algebraic, and floats otherwise.
+    """
     notation, n = read_notation(notation), scenario.parties
     moments, p = table_moments(scenario, table, notation)
     if abs(p.imag).max() > NOISE:
@@ -63,9 +115,14 @@ def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[W
         _normalisation(p),
         (-p.min(), f"it has the probability {p.min():.2g}"),
     ]
-    if slight := [problem for size, problem in faults if size > NOISE]:
+    slight = [problem for size, problem in faults if size > NOISE]
+    exact, is_kept = _exact_moments(scenario, table, notation) or (None, True)
+    if not slight and not is_kept:
+        slight = [f"its exact entries miss being one by less than {NOISE:g}"]
+    if slight:
         warn_user(
             f"the table is not quite a behaviour ({'; '.join(slight)}), so it was projected on "
             "the normalised no-signalling space"
         )
-    return {word: complex(x) for word, x in by_word(scenario, moments).items()}
+    floats = {word: complex(x) for word, x in by_word(scenario, moments).items()}
+    return exact or {w: x if abs(x.imag) > IMAGINARY else x.real for w, x in floats.items()}

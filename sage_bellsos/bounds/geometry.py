@@ -35,17 +35,17 @@ __all__ = [
     "radial_distance",
     "slice_outline",
 ]
-ROUNDING = 1e-14  # a smaller imaginary part comes from the roots of unity in floats
 NO_WIDTH = 1e-7  # the solver cannot tell a shorter chord from a point
 NO_DIRECTION = 1e-12  # smaller correlators are those of white noise, up to rounding
 PARALLEL = 1e-10  # a smaller singular value means that two directions span no plane
 FINEST = 1e-8  # the solver places the boundary no better
 
 
-def behavior(algebra: BellAlgebra, table: object, notation: str) -> dict[BellPolynomial, complex]:
+def behavior(algebra: BellAlgebra, table: object, notation: str) -> dict[BellPolynomial, Number]:
     r"""
     Return the behaviour in a table, laid out as in :meth:`~sage_bellsos.BellAlgebra.from_table`.
 
+    Exact entries give exact values, and floats give floats.
     A table that is unnormalised, negative or signalling is refused. Measured frequencies, whose
     marginals differ by up to 0.05, are projected on the no-signalling space, with a warning.
 
@@ -53,14 +53,11 @@ def behavior(algebra: BellAlgebra, table: object, notation: str) -> dict[BellPol
 
         sage: from sage_bellsos import BellAlgebra, geometry
         sage: geometry.behavior(BellAlgebra(2, 1, 2), [[1, 1/2], [1/2, 1/2]], "collins-gisin")
-        {A0: 0.0, A0*B0: 1.0, B0: 0.0}
+        {A0: 0, A0*B0: 1, B0: 0}
     """
     moments = behavior_moments(algebra.scenario, table, notation)
     del moments[algebra.one_basis()]
-    return {
-        algebra.monomial(word): x if abs(x.imag) > ROUNDING else x.real
-        for word, x in moments.items()
-    }
+    return {algebra.monomial(word): x for word, x in moments.items()}
 
 
 def decomposability(point: Behavior, level: Level = "local 1") -> float:

@@ -134,7 +134,8 @@ def algebraic_setting(
         if projectors is None and isinstance(error, InexactNumber):
             raise ValueError(
                 f"{where} is not a projective measurement, nor within {nearby.NEARLY_PROJECTIVE} "
-                "of one; give an observable with eigenvalues +1 and -1, or all the projectors"
+                "of one; give an observable with eigenvalues +1 and -1, or all the projectors; "
+                + projective.AS_BASIS
             ) from None
         if projectors is None:
             raise

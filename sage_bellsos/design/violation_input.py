@@ -26,7 +26,8 @@ from ..exact.linalg import array_of, boxed, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, SCALARS, Scalar, unify, unify_least
 from ..kernel.polytope import noise, shape_of
-from ..quantum.arrays import require_numbers
+from ..quantum.arrays import floats_of, require_numbers
+from ..quantum.densities import repair_note
 from ..quantum.inputs import given_settings
 from ..quantum.kets import Ket, read_state
 from ..quantum.mixed import Component, algebraic_mixture
@@ -109,11 +110,12 @@ def read_experiment(state: object, measurements: object, dimensions: object) -> 
     require_numbers(entries, "the state")
     if isinstance(read, Ket):
         amplitudes, moved = algebraic_state(read, DISTANCE)
-        mixture = [Component(SCALARS.one(), amplitudes)]
+        mixture, cause = [Component(SCALARS.one(), amplitudes)], ""
     else:
         mixture, moved = algebraic_mixture(read, DISTANCE)
+        cause = repair_note(floats_of(read.matrix, "the state"), DISTANCE)
     if moved is not None:
-        changes.append(f"the state moved by {moved:.1e} in trace distance")
+        changes.append(f"the state moved by {moved:.1e} in trace distance{cause}")
     if moves:
         changes.append(f"the settings moved by at most {max(moves):.1e} in operator norm")
     _warn(changes, "realization")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,52 +13,12 @@ from ..exact.scalar import FLOATS, Scalar
 from ..sage_types import Exact, Floats
 from ..size_limits import check_size
 from ..symbolic.reading import exact, to_scalar
-
-
-class Foreign(NamedTuple):
-    """A vector or an operator, with party 0 slowest, and the subsystems that it declares."""
-
-    entries: Floats
-    dimensions: tuple[int, ...]
-    library: str
-
-
-def _from_qutip(data: Any) -> Foreign:
-    if (
-        data.type not in ("ket", "bra", "oper")
-        or data.type == "oper"
-        and data.dims[0] != data.dims[1]
-    ):
-        raise ValueError(f"a QuTiP {data.type} with dims {data.dims} is no state or observable")
-    data = data.dag() if data.type == "bra" else data
-    entries = data.full()
-    return Foreign(entries.ravel() if data.type == "ket" else entries, tuple(data.dims[0]), "QuTiP")
-
-
-def _from_qiskit(data: Any) -> Foreign:
-    if hasattr(data, "to_matrix"):
-        return Foreign(data.to_matrix(), (), "Qiskit")
-    if not hasattr(data, "purity") or not isinstance(data.data, np.ndarray):
-        raise TypeError(
-            f"pass Qiskit's Statevector of a {type(data).__name__}, not the thing itself"
-        )
-    # Qubit 0 varies fastest in Qiskit, and it is our party 0, which varies slowest.
-    dimensions = tuple(data.dims())
-    order = np.arange(len(data.data)).reshape(dimensions[::-1]).T.ravel()
-    return Foreign(data.data[np.ix_(*[order] * data.data.ndim)], dimensions, "Qiskit")
-
-
-def foreign(data: object) -> Foreign | None:
-    """Return the contents of a QuTiP or Qiskit object; for anything else, ``None``."""
-    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    if "qutip" in libraries and hasattr(data, "dims"):
-        return _from_qutip(data)
-    return _from_qiskit(data) if "qiskit" in libraries else None
+from .foreign import foreign, is_pauli_list
 
 
 def parts_of(data: Any) -> list[object] | None:
     """Return the rows or entries of anything like an array, or ``None`` for a single number."""
-    if isinstance(data, (list, tuple, range)) or hasattr(data, "is_dense"):
+    if isinstance(data, (list, tuple, range)) or hasattr(data, "is_dense") or is_pauli_list(data):
         return list(data)
     if found := foreign(data):
         return list(found.entries)

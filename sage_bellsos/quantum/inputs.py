@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from sage.rings.rational_field import QQ
@@ -14,7 +15,9 @@ from ..exact.linalg import array_of, entrywise
 from ..exact.scalar import SCALARS
 from ..sage_types import Exact
 from ..symbolic.reading import InexactNumber
-from .arrays import as_array, exact_entries, floats_of, foreign, parts_of
+from .arrays import as_array, exact_entries, floats_of, parts_of
+from .bases import basis_projectors, check_observable, given_vectors
+from .foreign import foreign, is_pauli_list, library_of
 from .kets import simple_ratios
 from .notation import pauli_matrix, read_pauli_text
 
@@ -30,6 +33,12 @@ def _square(array: Exact, where: str) -> Exact:
 def exact_matrix(array: Exact, where: str) -> Exact:
     entries = exact_entries(array, lambda i: f"entry {divmod(i, len(array))} of {where}")
     return array_of(entries, *array.shape)
+
+
+def on_joint_space(data: object, dimensions: Sequence[int] = ()) -> object:
+    """Put party 0 slowest in an operator that may be Qiskit's."""
+    found = foreign(data)
+    return data if found is None else found.joint(dimensions)
 
 
 def read_matrix(data: object, where: str) -> Exact:
@@ -56,8 +65,13 @@ def exact_matrices(arrays: list[Exact], where: str, each: str = "projector") -> 
     ]
 
 
-def read_matrices(data: object, where: str, each: str) -> list[Exact]:
-    """Read one matrix, or a list of matrices of one size."""
+def read_matrices(
+    data: object, where: str, each: str, dimensions: Sequence[int] = ()
+) -> list[Exact]:
+    """Read one operator on the joint space, or a list of them."""
+    data = on_joint_space(data, dimensions)
+    if isinstance(data, (list, tuple)) or is_pauli_list(data):
+        data = [on_joint_space(part, dimensions) for part in parts_of(data) or ()]
     return exact_matrices(_given_matrices(data, where, each), where, each)
 
 
@@ -88,9 +102,19 @@ def _given_setting(data: object, where: str) -> list[Exact]:
         except ValueError as error:
             raise type(error)(f"{where}: {error}") from None
     parts = parts_of(data) or []
-    if len(parts) == 3 and not foreign(data) and not any(map(parts_of, parts)):
+    if len(parts) == 3 and not library_of(data) and not any(map(parts_of, parts)):
         return [bloch_observable(array_of(parts), f"the Bloch vector of {where}")]
-    return _given_matrices(data, where, "projector")
+    if vectors := given_vectors(data, where):
+        return basis_projectors(vectors, where)
+    if len(parts) > 1 and as_array(data, where).size == len(parts) and not isinstance(data, list):
+        raise TypeError(
+            f"{where} must be a square matrix, not one vector; a basis is one setting, so a party "
+            "with only that has [[ket0, ket1]]"
+        )
+    matrices = _given_matrices(data, where, "projector")
+    if len(matrices) == 1:
+        check_observable(data, matrices[0], where)
+    return matrices
 
 
 def given_settings(row: object, party: int) -> list[list[Exact]]:
@@ -98,7 +122,7 @@ def given_settings(row: object, party: int) -> list[list[Exact]]:
     row = list(row) if isinstance(row, str) and re.fullmatch("[XYZ]+", row) else row
     is_bloch = getattr(row, "shape", ())[1:] == (3,) and isinstance(row, np.ndarray)
     if (
-        foreign(row)
+        library_of(row)
         or hasattr(row, "nrows")
         or len(getattr(row, "shape", ())) == 2
         and not is_bloch

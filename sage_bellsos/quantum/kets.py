@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from itertools import accumulate
 from math import prod
 from typing import NamedTuple
@@ -12,19 +12,19 @@ import numpy as np
 from sage.rings.integer_ring import ZZ
 
 from ..arguments import integer
-from ..errors import TooLarge
-from ..exact.floats import ROUNDINGS, simple_value, spacing
+from ..errors import TooLarge, warn_user
+from ..exact.floats import DOUBLE, ROUNDINGS, simple_value, spacing
 from ..exact.linalg import array_of
 from ..exact.scalar import FLOATS, Scalar, unify_least
 from ..sage_types import Exact, Floats
-from .arrays import as_array, exact_entries, floats_of, foreign, parts_of, scalar_at
+from .arrays import as_array, exact_entries, floats_of, parts_of, scalar_at
+from .densities import density_fault, has_unit_trace, is_near_hermitian
+from .foreign import foreign, library_of
+from .lookalikes import check_array, check_dictionary, given_values, is_normalised
 from .model import Index
 from .notation import read_ket_text
 from .state_vectors import own_dimensions
 
-# A matrix this near to Hermitian and positive was meant as a density matrix: printing one to
-# three decimals does no more harm.
-PRINTING_ERROR = 2e-3
 MATRIX_ROUNDINGS = 64 * ROUNDINGS  # a density matrix has been through several products
 
 
@@ -55,6 +55,9 @@ class Parties(NamedTuple):
         sizes = [d or self.each for d in self.listed]
         rest, remainder = divmod(length, prod(filter(None, sizes)))
         return not remainder and (rest >= 2 ** sizes.count(None) if None in sizes else rest == 1)
+
+    def are_known(self) -> bool:
+        return bool(self.each or self.listed and None not in self.listed)
 
     def or_else(self, dimensions: Sequence[int]) -> Parties:
         """Return parties of these dimensions, unless something that is known speaks against it."""
@@ -87,6 +90,7 @@ def _sparse_ket(entries: Mapping[object, object], parties: Parties) -> Ket:
     if not entries:
         raise ValueError("the state is zero")
     indices = []
+    check_dictionary(entries, given_values(array_of(list(entries.values()))))
     for key in entries:
         digits = tuple(map(int, key)) if isinstance(key, str) and key.isdecimal() else key
         if not isinstance(digits, tuple):
@@ -106,31 +110,56 @@ def _sparse_ket(entries: Mapping[object, object], parties: Parties) -> Ket:
     dimensions = tuple(d or parties.each or max(2, 1 + top) for d, top in zip(listed, tops))
     for p, (top, d) in enumerate(zip(tops, dimensions)):
         integer(top, f"the index of party {p} in the state", below=d)
-    return Ket(dimensions, dict(zip(indices, entries.values())))
+    ket = Ket(dimensions, dict(zip(indices, entries.values())))
+    if any(isinstance(key, str) for key in entries) and _depends_on_order(ket):
+        warn_user(
+            "the first digit of each key is read as party 0. Qiskit's to_dict() has qubit 0 last, "
+            "so pass its Statevector itself; keys such as (0, 1) confirm the order that was taken"
+        )
+    return ket
 
 
-def _is_near_density(values: Floats) -> bool:
-    slack = PRINTING_ERROR * abs(np.trace(values))
-    return bool(abs(values - values.conj().T).max() < slack > -np.linalg.eigvalsh(values)[0])
+def _depends_on_order(ket: Ket) -> bool:
+    """Tell whether reversing the parties changes a state by more than a sign."""
+    mirrored = {index[::-1]: x for index, x in ket.entries.items()}
+    both = [[e.get(i, 0) for i in {**ket.entries, **mirrored}] for e in (ket.entries, mirrored)]
+    values = given_values(array_of([*both[0], *both[1]], 2, -1))
+    if values is None:
+        return any(x is not y for x, y in zip(*both))
+    miss = min(abs(values[0] - sign * values[1]).max() for sign in (1, -1))
+    return bool(miss > MATRIX_ROUNDINGS * DOUBLE * abs(values).max())
 
 
-def _as_density(matrix: Exact, is_required: bool) -> Exact | None:
-    """Return its ket if it is pure, itself if mixed, or ``None`` if it need not be and is not."""
+def _as_density(matrix: Exact, is_stated: bool) -> Exact | None:
+    """Return its ket if it is pure, itself if mixed, or ``None`` if it may hold amplitudes."""
     scalars = [scalar_at(x, "an entry of the state") for x in matrix.flat]
     rho, step = array_of(scalars, *matrix.shape), max(map(spacing, matrix.flat))
     if has_symbols := any(x.symbols() for x in scalars):
-        is_density = any(rho.diagonal()) and (rho == rho.conj().T).all()
+        is_meant = any(rho.diagonal()) and (rho == rho.conj().T).all()
+        fault = None if is_meant else "it is not Hermitian and positive"
         pivot = next((i for i, x in enumerate(rho.diagonal()) if x), 0)
     else:
         values = floats_of(matrix, "the state")
-        is_density, pivot = _is_near_density(values), int(np.argmax(values.diagonal().real))
-    if not is_density and is_required:
+        fault, pivot = density_fault(values), int(np.argmax(values.diagonal().real))
+        is_meant = has_unit_trace(values) or is_near_hermitian(values) and not is_normalised(values)
+        if not is_stated and not has_unit_trace(values):
+            check_array(matrix, are_parties_known=False)
+    size, as_amplitudes = len(rho), f"if these are amplitudes, pass dimensions={list(rho.shape)}"
+    if fault and (is_stated or is_meant):
         raise ValueError(
-            f"the state is a {len(rho)} by {len(rho)} matrix on the joint space, but no density "
-            "matrix: it is not Hermitian and positive"
+            f"the state is a {size} by {size} matrix, but no density matrix: {fault}"
+            + ("" if is_stated else f"; {as_amplitudes}")
         )
-    if not is_density:
+    if fault:
+        warn_user(
+            f"the state is no density matrix, so it is read as the amplitudes of two parties of "
+            f"dimension {size}; pass dimensions={list(rho.shape)} to confirm that"
+        )
         return None
+    if not (is_stated or has_symbols or has_unit_trace(values)) and is_normalised(values):
+        warn_user(
+            f"the state is read as a density matrix, though its trace is not 1; {as_amplitudes}"
+        )
     if has_symbols or not step:
         is_pure = (np.outer(rho[:, pivot], rho[:, pivot].conj()) == rho * rho[pivot, pivot]).all()
     else:
@@ -171,33 +200,45 @@ def read_state(state: object, parties: Parties, may_be_mixed: bool = True) -> Ke
         return _sparse_ket(state, parties)
     declared, parties = foreign(state), parties.or_else(own_dimensions(state))
     if declared is None and parts_of(state) is None:
-        if not isinstance(state, Iterable) or isinstance(state, (set, frozenset, bytes)):
+        # Much else can be iterated over, such as the vertices of a graph.
+        is_listing = isinstance(state, (Iterator, Sequence, ValuesView))
+        if not isinstance(state, Iterable) or not is_listing or isinstance(state, bytes):
             raise TypeError(
                 f'the state must be a list, an array or text like "|01>", not {state!r}'
             )
         state = list(state)
-    array = as_array(declared.entries if declared else state, "the state")
+    if declared is None and any(map(library_of, parts_of(state) or ())):
+        raise TypeError("the state is a list of QuTiP or Qiskit objects; give one joint state")
+    array = as_array(declared.joint() if declared else state, "the state")
     shape, mixed = tuple(n for n in array.shape if n > 1), None
-    if len(shape) == 2 and shape[0] == shape[1]:
-        is_stated = bool(declared or parties.listed and parties.fit(shape[0]))
-        if is_stated or parties.fit(shape[0]) and not ZZ(shape[0]).is_prime():
-            column = _as_density(array.reshape(shape), is_stated)
-            if column is not None and column.ndim == 2:
-                if not may_be_mixed:
-                    raise _mixed_refusal(column, is_stated)
-                mixed, column = column, column.diagonal()
-            array, shape = (array, shape) if column is None else (column, ())
+    is_joint = len(shape) == 2 and shape[0] == shape[1] and bool(declared or parties.fit(shape[0]))
+    is_stated = bool(declared or parties.listed)
+    if is_joint and (is_stated or not ZZ(shape[0]).is_prime()):
+        column = _as_density(array.reshape(shape), is_stated)
+        if column is not None and column.ndim == 2:
+            if not may_be_mixed:
+                raise _mixed_refusal(column, is_stated)
+            mixed, column = column, column.diagonal()
+        array, shape = (array, shape) if column is None else (column, ())
+    elif declared is None:
+        check_array(array.reshape(shape), parties.are_known() and parties.fit(array.size))
     shape = declared.dimensions if declared and declared.dimensions else shape
     dimensions = parties.sharing(array.size, shape)
     own, wanted = _cuts(shape), _cuts(dimensions)
     # Qiskit orders the qubits inside a party the other way, so its subsystems are not regrouped.
-    is_rigid = declared is not None and declared.library == "Qiskit" and len(shape) > 1
+    is_qiskit = declared is not None and declared.library == "Qiskit"
+    is_rigid = is_qiskit and len(shape) > 1
     fits = own == wanted or not is_rigid and (own <= wanted or wanted <= own)
     if array.size != prod(dimensions) or not fits:
         size = f"shape {shape}" if len(shape) > 1 else f"{array.size} entries"
         raise ValueError(
             f"the state has {size}, but the parties have dimensions {list(dimensions)}, "
             f"which need a vector of {prod(dimensions)}"
+        )
+    if is_qiskit and len(shape) < len(dimensions):
+        warn_user(
+            "the Qiskit state declares no subsystems, so party 0 is taken to vary slowest; with "
+            f"dims={dimensions} it would vary fastest, as is usual in Qiskit"
         )
     if mixed is not None:
         return Density(dimensions, mixed)

@@ -27,6 +27,7 @@ from ..sage_types import Exact, Floats
 from ..size_limits import check_size
 from ..symbolic.reading import InexactNumber
 from .arrays import exact_entries, floats_of, require_numbers
+from .densities import nearest_state, repair_note, trace_distance
 from .kets import MATRIX_ROUNDINGS, Density, Ket, simple_ratios
 from .model import Index, Model, least_model
 from .nearby import nearby_mixture
@@ -131,14 +132,14 @@ def numerical_mixture(state: Ket | Density) -> Floats:
     values = floats_of(entries, "the state")
     if isinstance(state, Ket):
         return _rows(state.dimensions, [dict(zip(state.entries, values))])
-    rho = (values if values.imag.any() else values.real) / np.trace(values).real
-    weights, vectors = np.linalg.eigh((rho + rho.conj().T) / 2)
+    rho = values if values.imag.any() else values.real
+    weights, vectors = nearest_state(rho)
     kept = np.flatnonzero(weights > NEGLIGIBLE)[::-1]
     rows = (vectors[:, kept] * np.sqrt(weights[kept] / weights[kept].sum())).T
-    if (moved := np.linalg.norm(rows.T @ rows.conj() - rho, "nuc") / 2) > UNNOTICED:
+    if (moved := trace_distance(rows.T @ rows.conj(), rho)) > UNNOTICED:
         warn_user(
             f"the state is not quite Hermitian and positive, so it moved by {moved:.1e} in trace "
-            "distance"
+            f"distance{repair_note(rho, UNNOTICED)}"
         )
     return rows
 

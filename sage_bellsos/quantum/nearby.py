@@ -24,6 +24,7 @@ from ..exact.scalar import Scalar, root_of_unity, unify_least
 from ..sage_types import Exact, Floats, Integers, Rational
 from ..size_limits import limits
 from ..symbolic.reading import to_scalar
+from .densities import nearest_state, trace_distance
 from .kets import simple_ratios
 
 CUT_DIGITS = (1e-7, 1e-5)  # the errors of eight printed decimals, which numpy shows, and of six
@@ -53,17 +54,15 @@ def nearby_mixture(rho: Floats, distance: float) -> tuple[list[list[Scalar]], fl
     """
     Return short vectors whose projectors add up to a state, with its trace distance from ``rho``.
 
-    That is at most ``distance`` more than it takes to make ``rho`` Hermitian and positive.
+    That is at most ``distance`` more than that of the nearest density matrix.
     """
-    rho = rho / np.trace(rho).real
-    values, vectors = np.linalg.eigh((rho + rho.conj().T) / 2)
+    values, vectors = nearest_state(rho)
     kept = np.flatnonzero(values > distance / (4 * len(rho)))[::-1]
     factor = np.asarray(np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T, mode="r"))
-    positive = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+    positive = (vectors * values) @ vectors.conj().T
 
     def gap(rows: Floats, other: Floats) -> float:
-        made = rows.T @ rows.conj()
-        return float(np.linalg.norm(made / made.trace() - other / other.trace(), "nuc") / 2)
+        return trace_distance(rows.T @ rows.conj(), other)
 
     roundings = (np.round(factor * len(rho) * 2**k) for k in count())
     rounded = next(r for r in roundings if r.any() and gap(r, positive) <= distance)

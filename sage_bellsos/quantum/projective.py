@@ -8,6 +8,8 @@ from ..exact.linalg import boxed, dagger, identity
 from ..sage_types import Exact
 from ..size_limits import limits
 
+AS_BASIS = "for a basis, give a list of vectors, such as list(U.T) for the columns of an array U"
+
 
 def equal(first: Exact, second: Exact) -> bool:
     return all(x == y for x, y in zip(first.flat, second.flat))
@@ -41,13 +43,13 @@ def outcomes_of(domain: Domain, operator: Exact, metric: Exact, where: str) -> i
                 f"{problem}: it is Hermitian, but its square is not 1; give an observable "
                 "with eigenvalues +1 and -1, or the list of all the projectors"
             )
-        raise ValueError(f"{problem}: it is neither Hermitian nor unitary")
+        raise ValueError(f"{problem}: it is neither Hermitian nor unitary; {AS_BASIS}")
     power = operator
     for d in range(2, int(max(len(operator), 6) if domain.symbols else limits.outcomes) + 1):
         if equal(power, inverse):
             return d
         power = power @ operator
-    raise ValueError(f"{problem}: it is unitary, but no power up to {d} is 1")
+    raise ValueError(f"{problem}: it is unitary, but no power up to {d} is 1; {AS_BASIS}")
 
 
 def generator_of(domain: Domain, projectors: list[Exact], metric: Exact, where: str) -> Exact:

@@ -39,7 +39,7 @@ from ..symbolic.root_domain import RootDomain
 from . import projective
 from .decimals import eigenbases, in_floats
 from .description import describe
-from .inputs import in_domain, read_matrix, read_measurements
+from .inputs import in_domain, on_joint_space, read_matrix, read_measurements
 from .kets import Parties, exact_amplitudes, read_ket
 from .model import Model, least_model
 from .numerical import NumericalRealization
@@ -58,7 +58,8 @@ class Realization(SageObject):
       ``"|00> + 2|11>"``, a dictionary like ``{(0, 0): 1, (1, 1): 2}``, a pure density matrix,
       or a QuTiP or Qiskit state; it need not be normalised
     - ``measurements`` -- for each party, a list of measurements, each an observable
-      `Y = \sum_a \omega^a \Pi_a`, a list of projectors, a Bloch vector, or text like ``"X"``
+      `Y = \sum_a \omega^a \Pi_a`, a list of projectors, a basis as a list of vectors,
+      a Bloch vector, or text like ``"X"``
     - ``metrics`` -- (default: orthonormal bases) for each party, the squared lengths
       of its orthogonal basis vectors; this saves square roots in large fields
 
@@ -346,7 +347,8 @@ def formal_terms(
     model: Model, operator: object, words: Sequence[Word]
 ) -> tuple[Domain, Terms, list[Terms]]:
     """Return a domain, one solution, and a basis of the polynomials whose operator is zero."""
-    target, size = read_matrix(operator, "the operator"), prod(model.dimensions)
+    target = read_matrix(on_joint_space(operator, model.dimensions), "the operator")
+    size = prod(model.dimensions)
     if len(target) != size:
         raise ValueError(f"the operator has {len(target)} rows, but the joint space has {size}")
     domain, values = unify_least(target.flat, [model.domain])
