@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..exact.scalar import Scalar, root_of_unity
 from ..size_limits import check_size
-from ..symbolic.formulas import Parser, check_length
+from ..symbolic.formulas import Parser, check_length, plain_text
 from .scenario import party_name
 
 if TYPE_CHECKING:
@@ -40,7 +40,13 @@ class _ExpressionParser(Parser[_Term]):
         self.names = dict(zip(self.scenario.settings, algebra.variable_names()))
         self.settings: dict[str, tuple[int, int]] = {}
         self.numbers: list[list[str]] = [[] for _ in self.scenario.outcomes]
-        for setting, name in self.names.items():
+        # The text is rewritten before it is read, with A₀ as A0, so the names must be too.
+        plain = {setting: plain_text(name).strip() for setting, name in self.names.items()}
+        if len(set(plain.values())) < len(plain):
+            raise ValueError(
+                f"text cannot tell the names {', '.join(self.names.values())} apart; rename them"
+            )
+        for setting, name in plain.items():
             stem = name.rstrip("0123456789")
             stem, digits = stem.removesuffix("_"), name[len(stem) :]
             for spelling in (f"{stem}_{digits}", f"{stem}_{{{digits}}}") if digits else ():

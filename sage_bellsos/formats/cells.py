@@ -16,6 +16,7 @@ from ..symbolic.reading import to_scalar
 
 DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 PLAIN_NUMBER = re.compile(rf"[-+]?{NUMBER}")
+ONE = r"1(?:[.,]0*)?(?:[eE][-+]?0+)?"
 PRINTED_FLOAT = 15  # from this many significant digits on, a decimal is a double written out
 SMALL_FIELD = 16  # doubles that need a larger field together are read as the decimals they are
 DOUBTFUL = {
@@ -38,6 +39,10 @@ LANGUAGES = [
 class Cell(NamedTuple):
     line: int
     text: str
+
+    def is_one(self) -> bool:
+        """As a label, 1 is the identity; pandas and spreadsheets may write it 1.0."""
+        return bool(re.fullmatch(ONE, plain_text(self.text)))
 
     def error(self, problem: str) -> ValueError:
         return ValueError(f"line {self.line}: {problem}")

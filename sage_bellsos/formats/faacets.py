@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -12,22 +13,28 @@ from ..algebra.element import BellPolynomial
 from ..algebra.tables import bell_terms, contract
 from ..errors import TooLarge, warn_user
 from ..exact.linalg import array_of
-from ..exact.scalar import Scalar
 from ..files import FilePath
 from ..kernel.local import local_maximum
 from ..size_limits import limits
 from ..symbolic.reading import to_scalar
 from .cells import Cell, number
+from .faacets_bounds import Bound, read_bounds
 from .text_files import text_of
 
 if TYPE_CHECKING:
     from yaml import Node
 
 STATEMENT = ("scenario", "representation", "coefficients")
-# These describe an inequality, or derive it from another, and do not change it.
+DIRECTIONS = {"upper": 1, "lower": -1}
+# Files may have keys of their own. These words mark one that only describes the inequality, or
+# derives it from another; and these, one that may change it.
 REMARKS = (
-    *("names", "shortName", "description", "comments", "tags", "keywords", "sources"),
-    *("facetOf", "symmetryInfo", "decomposition", "index"),
+    r"(?i)name|descri|comment|tags|keywords|source|facet|symmetr|decomposition|index|note|remark"
+    r"|author|title|date|version|referen|cit|doi|arxiv|url|loophole|efficien|visib|noise|threshold"
+)
+CHANGES = (
+    r"(?i)factor|scal|sign(?!al)|offset|shift|affine|constant|numerator|denominator|multipl|weight"
+    r"|transform|transpos|permut|negat|sense|direction|order|^bounds?$|coeff|scenario|represent"
 )
 QUICK_STRATEGIES = 2**20  # the stated local bound is checked if that takes under a second or so
 
@@ -59,6 +66,16 @@ def _mapping(
     return found
 
 
+def _described(node: Node, required: Collection[str], known: Collection[str]) -> dict[str, Node]:
+    """Read a mapping that may also hold remarks."""
+    others = [key for key in _mapping(node, (), None) if key not in (*required, *known)]
+    harmless = [key for key in others if not re.search(CHANGES, key)]
+    fields = _mapping(node, required, [*known, *harmless])
+    if unknown := [key for key in harmless if not re.search(REMARKS, key)]:
+        warn_user(f"the keys {unknown} are taken to describe the inequality, and not to change it")
+    return fields
+
+
 def _operators(algebra: BellAlgebra, party: int, basis: str) -> list[BellPolynomial]:
     rows = [
         [algebra.projector(party, x, a) for a in range(d)]
@@ -71,7 +88,7 @@ def _operators(algebra: BellAlgebra, party: int, basis: str) -> list[BellPolynom
 
 
 def _expression(fields: dict[str, Node]) -> BellPolynomial:
-    scenario, representation = _cell(fields["scenario"]), _cell(fields["representation"])
+    scenario, representation = _bracketed(fields["scenario"]), _cell(fields["representation"])
     if not re.fullmatch(r"[{\[]\s*(?:[\[(]\s*[0-9][0-9\s]*[\])]\s*)+[}\]]", scenario.text):
         raise scenario.error("a scenario is written like {[2 2] [2 3]}")
     parties = re.findall(r"[0-9][0-9\s]*", scenario.text)
@@ -106,25 +123,33 @@ def _expression(fields: dict[str, Node]) -> BellPolynomial:
     return algebra.from_table(contract(tensor, maps), "correlator")
 
 
-def _local_bound(node: Node) -> tuple[int, Scalar | None]:
+def _bracketed(node: Node) -> Cell:
+    """YAML takes an interval or a scenario that is not in quotes for a list."""
+    if not node.tag.endswith(":seq"):
+        return _cell(node)
+    return Cell(node.start_mark.line + 1, f"[{', '.join(_cell(end).text for end in node.value)}]")
+
+
+def _orientation(fields: dict[str, Node]) -> tuple[int, Bound | None]:
     """Return the sign that makes the expression one to maximise, and its stated local bound."""
-    sides: dict[str, dict[int, Scalar]] = {}
-    for name, value in _mapping(node, (), None).items():
-        cell = _cell(value)
-        match = re.fullmatch(r"(?:([^<>]+)([<>])=)?\s*x\s*(?:([<>])=([^<>]+))?", cell.text)
-        if match is None or not (match[1] or match[4]):
-            raise cell.error(f"a bound is written like x <= 2, not {cell.text[:40]!r}")
-        written = ((match[1], match[2] == ">"), (match[4], match[3] == "<"))
-        sides[name] = {
-            1 if is_upper else -1: number(cell._replace(text=text.strip()))
-            for text, is_upper in written
-            if text
-        }
-    sign = max(sides.get("local") or next(iter(sides.values()), [1]))
-    return sign, sides["local"][sign] * sign if "local" in sides else None
+    sections: list[tuple[Node, int | None]] = []
+    signs = [sign for name, sign in DIRECTIONS.items() if name in fields]
+    for name, sign in DIRECTIONS.items():
+        section = _described(fields[name], (), ["bounds"]) if name in fields else {}
+        sections += [(section["bounds"], sign)] if "bounds" in section else []
+    sections += [(fields["bounds"], None)] if "bounds" in fields else []
+    stated = [
+        (name.lower(), bound)
+        for node, sign in sections
+        for name, value in _mapping(node, (), None).items()
+        for bound in read_bounds(_bracketed(value), sign)
+    ]
+    local = [bound for name, bound in stated if name == "local"]
+    sign = max([b.sign for b in local] or [b.sign for _, b in stated] or signs or [1])
+    return sign, next((bound for bound in local if bound.sign == sign), None)
 
 
-def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
+def _read(text: str) -> tuple[BellPolynomial, Bound | None]:
     import yaml
 
     try:
@@ -135,11 +160,14 @@ def _read(text: str) -> tuple[BellPolynomial, Scalar | None]:
         raise ValueError(f"it is not plain YAML: {' '.join(str(error).split())[:300]}") from None
     if document is None:
         raise ValueError("it is empty")
-    fields = _mapping(document, ["bra"], ["type", "bounds", *REMARKS])
-    if "type" in fields and (kind := _cell(fields["type"])).text.lower() != "inequality":
-        raise kind.error(f"the type is {kind.text!r}, not 'Inequality'")
-    sign, bound = _local_bound(fields["bounds"]) if "bounds" in fields else (1, None)
-    return _expression(_mapping(fields["bra"], STATEMENT, ())) * sign, bound
+    fields = _mapping(document, (), None)
+    kind = _cell(fields["type"]) if "type" in fields else None
+    if kind and kind.text.lower() not in ("inequality", "bellexpression"):
+        raise kind.error(f"the type is {kind.text!r}, not 'Inequality' or 'BellExpression'")
+    is_flat = "bra" not in fields and bool(fields.keys() & STATEMENT)
+    _described(document, STATEMENT if is_flat else ["bra"], ["type", "bounds", *DIRECTIONS])
+    sign, bound = _orientation(fields)
+    return _expression(fields if is_flat else _mapping(fields["bra"], STATEMENT, ())) * sign, bound
 
 
 def read_inequality(path: FilePath) -> BellPolynomial:
@@ -163,15 +191,9 @@ def read_inequality(path: FilePath) -> BellPolynomial:
     """
     with text_of(path) as text:
         expression, stated = _read(text)
-    try:
-        with limits(strategies=QUICK_STRATEGIES):
-            found = (
-                None
-                if stated is None
-                else local_maximum(expression.parent().scenario, *bell_terms(expression))[0]
-            )
-    except TooLarge:
-        found = stated
-    if found != stated:
-        warn_user(f"{path} states the local bound {stated}, but it is {found}")
+    if stated is not None:
+        with suppress(TooLarge), limits(strategies=QUICK_STRATEGIES):
+            found = local_maximum(expression.parent().scenario, *bell_terms(expression))[0]
+            if not stated.admits(found):
+                warn_user(f"{path} states the local bound {stated}, but it is {found}")
     return expression

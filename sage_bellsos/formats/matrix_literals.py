@@ -40,6 +40,7 @@ class Grid(NamedTuple):
     factor: Scalar = SCALARS.one()
     transposed: bool = False
     conjugated: bool = False
+    second: Cell | None = None  # where, after a gap, what may be another table starts
 
 
 def split_outside_brackets(text: str, separator: str) -> list[tuple[int, str]]:

@@ -15,8 +15,17 @@ from ..exact.scalar import SCALARS
 from ..files import FilePath
 from ..sage_types import Exact
 from .cells import Cell, numbers
-from .table_labels import Label, Labelled, counted, places_of, read_labels, slots, split_labels
-from .table_syntax import read_grid
+from .table_labels import (
+    Label,
+    Labelled,
+    compact,
+    counted,
+    places_of,
+    read_labels,
+    slots,
+    split_labels,
+)
+from .table_syntax import read_grid, two_tables
 from .text_files import text_of
 
 AXES = ("row", "column")
@@ -45,7 +54,12 @@ def _arranged(text: str, notation: str, algebra: BellAlgebra | None) -> tuple[Ex
     shape = [len(slots(orders, notation)) for orders in outcomes] if outcomes else None
     rows = [list(row) for row in zip(*grid.rows)] if grid.transposed else grid.rows
     body, written = _without_bare_counters(split_labels(rows), shape)
-    spellings = (name.replace("_", "") for name in algebra.variable_names()) if algebra else ()
+    if grid.second:
+        sides = [cell.text for cell in written[0] or ()]
+        is_labelled = bool(sides) and len(set(sides)) == len(sides)
+        if not is_labelled and (shape is None or len(body) > max(shape)):
+            raise two_tables(grid.second)
+    spellings = map(compact, algebra.variable_names()) if algebra else ()
     names = dict(zip(spellings, algebra.scenario.settings)) if algebra else {}
     axes = [read_labels(cells, notation, names) for cells in written]
     labels = [[x for x in axis or () if isinstance(x, Label)] for axis in axes]

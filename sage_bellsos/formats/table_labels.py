@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ..errors import warn_user
 from ..symbolic.formulas import plain_text
-from .cells import Cell, is_word
+from .cells import ONE, Cell, is_word
 
-IDENTITY = r"(?i)|1|𝟙|i|id|one|identity|const(?:ant)?|marg(?:inals?)?"
+IDENTITY = rf"(?i)|{ONE}|𝟙|i|id|one|identity|const(?:ant)?|marg(?:inals?)?"
 COUNTER = r"(?i)(?:|V|X|Var|c|r|col|column|row|Unnamed:)([0-9]+)|\[,?([0-9]+),?\]"
 PARTY = r"(?P<party>Alice|Bob|[ABXY])"
 SETTINGS = [
@@ -37,13 +37,13 @@ class Labelled(NamedTuple):
     labels: list[list[Cell] | None]
 
 
-def _compact(cell: Cell) -> str:
-    return re.sub(r"[\s_{}]", "", plain_text(cell.text))
+def compact(label: str) -> str:
+    return re.sub(r"[\s_{}]", "", plain_text(label))
 
 
 def counted(cells: Sequence[Cell]) -> list[int] | None:
     """Return the places that labels such as 0, 1, 2 or V1, V2, V3 give, or ``None``."""
-    matches = [re.fullmatch(COUNTER, _compact(cell)) for cell in cells]
+    matches = [re.fullmatch(COUNTER, compact(cell.text)) for cell in cells]
     found = [int(match[1] or match[2]) for match in matches if match]
     stems = {re.sub("[0-9]", "", cell.text) for cell in cells}
     if len(found) < len(cells) or len(stems) > 1 or min(found) > 1:
@@ -53,7 +53,7 @@ def counted(cells: Sequence[Cell]) -> list[int] | None:
 
 
 def _are_labels(cells: Sequence[Cell]) -> bool:
-    return any(map(is_word, cells)) and all(is_word(c) or c.text in ("", "1") for c in cells)
+    return any(map(is_word, cells)) and all(is_word(c) or not c.text or c.is_one() for c in cells)
 
 
 def split_labels(rows: list[list[Cell]]) -> Labelled:
@@ -63,7 +63,7 @@ def split_labels(rows: list[list[Cell]]) -> Labelled:
         raise corner.error("a table needs at least two rows and two columns")
     has_corner = is_word(corner) or not corner.text
     is_frame = has_corner and bool(counted(head)) and (bool(counted(side)) or _are_labels(side))
-    if _are_labels(head) and (has_corner or corner.text == "1") or is_frame:
+    if _are_labels(head) and (has_corner or corner.is_one()) or is_frame:
         is_indexed = has_corner and counted(side) and not re.fullmatch(IDENTITY, corner.text or "?")
         if _are_labels(side) or is_indexed and not counted(rows[0]):
             return Labelled([row[1:] for row in rows[1:]], [side, head])
@@ -74,7 +74,7 @@ def split_labels(rows: list[list[Cell]]) -> Labelled:
 
 
 def _label(cell: Cell, notation: str, names: Mapping[str, tuple[int, int]]) -> Label | None:
-    text = _compact(cell)
+    text = compact(cell.text)
     if re.fullmatch(IDENTITY, text) and text not in names:
         return Label(cell)
     mean, probability = (

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import csv
 import re
+from itertools import islice
 
 from .cells import Cell, is_word, number
 from .matrix_literals import OPENING, Grid, read_literal, spaced_cells
@@ -104,12 +105,36 @@ def _rectangle(lines: list[Cell], separator: str | None) -> list[list[Cell]]:
         if (
             is_blank
             or any(map(is_word, rows[0]))
-            and all(is_word(c) or c.text == "1" for c in rows[0])
+            and all(is_word(c) or c.is_one() for c in rows[0])
         ):
             rows[0].insert(0, Cell(lines[0].line, ""))
     width = max(max((i + 1 for i, c in enumerate(row) if c.text), default=0) for row in rows)
     margin = min(next((i for i, c in enumerate(row) if c.text), 0) for row in rows)
     return [row[margin:width] for row in rows]
+
+
+def _are_rows(rows: list[list[Cell]]) -> bool:
+    """Tell whether there are two rows of numbers, besides any header."""
+    data = (row for row in rows if not any(map(is_word, row[1:])))
+    return len(list(islice(data, 2))) == 2
+
+
+def _second_table(rows: list[list[Cell]]) -> Cell | None:
+    """Find a gap, wider than that between other rows, with two rows of numbers on either side."""
+    starts = [row[0] for row in rows if row]
+    gaps = [after.line - before.line for before, after in zip(starts, starts[1:])]
+    usual = min(gaps, default=1)
+    for k, gap in enumerate(gaps, 1):
+        if gap > usual and _are_rows(rows[:k]) and _are_rows(rows[k:]):
+            return starts[k]
+    return None
+
+
+def two_tables(start: Cell) -> ValueError:
+    return start.error(
+        "a second table starts here, after a gap, and a file must hold one; split the file, or, if "
+        "it is one table, close the gap or pass algebra="
+    )
 
 
 def _printed(lines: list[Cell]) -> Grid:
@@ -126,7 +151,7 @@ def _printed(lines: list[Cell]) -> Grid:
     rows = _rectangle(lines, _separator(lines)) if lines else []
     if shape and [len(rows), *{len(row) for row in rows}] != [int(shape[1]), int(shape[2])]:
         raise ValueError(f"the matrix is not {shape[1]} by {shape[2]}, as its heading says")
-    return grid._replace(rows=rows)
+    return grid._replace(rows=rows, second=_second_table(rows))
 
 
 def read_grid(text: str) -> Grid:
@@ -146,6 +171,10 @@ def read_grid(text: str) -> Grid:
     if not grid.rows or not grid.rows[0]:
         raise ValueError("it holds no table of numbers")
     widths = [len(row) for row in grid.rows]
+    if (second := grid.second) and len(set(widths)) > 1:
+        before = {len(row) for row in grid.rows if row and row[0].line < second.line}
+        if len(before) == 1 and widths[-1] == widths[-2]:
+            raise two_tables(second)
     usual = max(widths, key=widths.count)
     for row in grid.rows:
         if len(row) != usual:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,6 +16,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+FENCE = r"(?m)^ {0,3}(?:`{3,}|~{3,})[ \t]*[\w+{}.-]*[ \t]*$"  # of a block of code in Markdown
 
 
 def _decode(data: bytes) -> str:
@@ -31,11 +33,11 @@ def _decode(data: bytes) -> str:
 
 @contextmanager
 def text_of(path: FilePath) -> Iterator[str]:
-    """Give a file's text, with plain line ends, and put its name into any error about it."""
+    """Give a file's text, with plain line ends and no fence, and name the file in any error."""
     data = read_file(path)
     try:
         text = _decode(data).rstrip("\x1a")
-        yield text.replace("\r\n", "\n").replace("\r", "\n")
+        yield re.sub(FENCE, "", text.replace("\r\n", "\n").replace("\r", "\n"))
     except TooLarge:
         raise
     except ValueError as error:
