@@ -155,7 +155,7 @@ def test_a_file_with_an_unknown_kind(proofs, tmp_path):
         ({"relations": "A0 A1 + A1 A0"}, TypeError, "must be polynomials"),
         ({"relations": [BellAlgebra(2, 3, 2)("A0")]}, ValueError, "scenarios differ"),
         ({"equalities": [CHSH - var("s")]}, ValueError, "depend on s"),
-        ({"equalities": [CHSH - 2.5123456789012345]}, ValueError, "no simple exact number"),
+        ({"relations": [CHSH - 2.5123456789012345]}, ValueError, "no simple exact number"),
         ({"inequalities": [R("A0 A1")]}, ValueError, "Hermitian"),
     ],
 )

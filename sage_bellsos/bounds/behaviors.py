@@ -60,7 +60,7 @@ def _fault(p: Floats, notation: str) -> str | None:
 def _word_columns(orders: tuple[int, ...], domain: Domain, notation: str) -> Exact:
     """Return the coefficients, in a notation, of each of a party's short words."""
     party = Scenario.read([orders])
-    words = ({(word,): domain.one} for word in party.short_words(0))
+    words = ({party.embed(0, word): domain.one} for word in party.short_words(0))
     return np.array([coefficient_tensor(party, domain, word, notation) for word in words]).T
 
 

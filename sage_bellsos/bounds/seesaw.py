@@ -71,7 +71,8 @@ def seesaw(
     fixed = None if mixture is None else mixed_pairs(mixture, sizes)
     check_size("dimension", prod(sizes), "the dimension of the joint space")
     require_range(domain, coefficients.flat[0], coefficients.flat[1:])
-    tensor = approximate(domain, coefficients).real
+    tensor = approximate(domain, coefficients).real.copy()
+    constant, tensor.flat[0] = tensor.flat[0], 0  # a huge one would make all starts look alike
     random = np.random.default_rng(0 if seed is None else integer(seed, "seed"))
     kinds = False, fixed is None or np.isrealobj(fixed)  # real starts need a real state
     searches = [climbs(scenario, tensor, sizes, random, real, fixed) for real in kinds]
@@ -80,11 +81,13 @@ def seesaw(
         with Progress("see-saw") as progress:
             for start in range(integer(restarts, "restarts", 1)):
                 found = [max([*found, next(searches[start % 2])], key=NumericalRealization.value)]
-                progress.update(f"start {start + 1} of {restarts}, best {found[0].value():.9g}")
+                value = constant + found[0].value()
+                progress.update(f"start {start + 1} of {restarts}, best {value:.9g}")
         best = climb(scenario, tensor, found[0].bases, found[0].vector, FINAL_SWEEPS, False, fixed)
     except KeyboardInterrupt as interrupt:
         if not found or is_for_caller(interrupt):
             raise
         report_kept("the best realization so far")
         best = found[0]
+    best = NumericalRealization(scenario, best.vector, best.bases, float(constant + best.value()))
     return best if mixture is None else purified(best, mixture)

@@ -25,7 +25,7 @@ from sage.symbolic.constants import pi
 from ..algebra.levels import Level
 from ..algebra.scenario import Scenario, Word
 from ..algebra.terms import Square, adjoint, left_multiple
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, TooLarge
 from ..exact.floats import simplest_rational
 from ..exact.linalg import Vector, combination, relations, scaled
 from ..exact.number_domain import NumberDomain
@@ -258,7 +258,7 @@ def tailor_family(model: Model, near: object, level: Level) -> Proof:
         progress.update("the given point")
         try:
             given = model.changed(change)
-        except InexactNumber:
+        except (InexactNumber, TooLarge):
             given = None
         if given is None or not isinstance(given.domain, NumberDomain):
             change = _exact_point(domain, point, NEGLIGIBLE)

@@ -34,6 +34,8 @@ from ..progress import Progress
 from ..proofs.certificate import Certificate, certificate_of
 from ..sage_types import Element
 from .multipliers import exact_constraints, with_multipliers
+from .rescaling import Rescaling
+from .weakening import weakened
 
 DEFAULT_TOLERANCE = 1e-6  # what the solvers reach with digits to spare
 LEAST_TOLERANCE = 1e-12  # no solver in floats does better
@@ -140,11 +142,12 @@ def certify(
     - ``S`` -- a Hermitian Bell polynomial with algebraic coefficients
     - ``level`` -- as in :meth:`BellAlgebra.words`
     - ``tolerance`` -- (default: `10^{-6}`) how far above, relative to the value, or to
-      a hundredth of the largest coefficient if that is more
+      a hundredth of the largest coefficient if that is more; a huge constant term does not count
     - ``solver``, ``equalities``, ``inequalities``, ``relations`` -- as in :class:`NPARelaxation`
 
     With constraints, the certificate states them, and its bound holds where they do. If they
     leave no interior, the tolerance may be out of reach: then a warning says by how much.
+    A computed float in an equality or inequality is rounded so as to weaken it, with a warning.
 
     EXAMPLES::
 
@@ -161,18 +164,21 @@ def certify(
         (True, 0.83072)
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
-    domain, scenario = algebraic_terms(S)[0], S.parent().scenario
-    stated = read_constraints(scenario, equalities, inequalities, relations)
+    (domain, terms), scenario = algebraic_terms(S), S.parent().scenario
+    stated = weakened(read_constraints(scenario, equalities, inequalities, relations))
     if not exact_constraints(stated, domain)[1] and not S.local_degree():
         return certificate_of(Certificate(S, S.coefficient(1), []).proof.checked())
+    rescaling = Rescaling.of(domain, terms)
+    S = rescaling.taken_from(S)
     accuracy = min(TOLERANCE, tolerance / HEADROOM)
     relaxation = Relaxation(S, level, *stated[:2], solver, True, accuracy, stated.relations)
     allowance = allowance_for(relaxation, tolerance)
     proof = from_relaxation(S, relaxation, allowance)
     if relaxation.is_on_face:
         proof = _from_inside(S, relaxation, allowance, proof)
-    certificate = certificate_of(proof)
-    excess = float(certificate.bound()) - relaxation.value()
+    certificate, unit = certificate_of(rescaling.proof(proof)), float(rescaling.unit)
+    excess = unit * (float(proof.scalar(proof.bound)) - relaxation.value())
+    allowance *= unit
     if excess > allowance and relaxation.is_on_face:
         warn_user(
             f"the proved bound is {excess:.1e} above the relaxation's value, more than the "

@@ -19,7 +19,6 @@ from ..algebra.element import BellPolynomial
 from ..algebra.levels import Level, require_scenario
 from ..algebra.scenario import Scenario
 from ..bounds.local import numerical_terms, real_coefficients
-from ..bounds.magnitude import require_range
 from ..bounds.relaxation import Relaxation
 from ..errors import CertificateNotFound, SolverError, TooLarge
 from ..exact.linalg import approximate
@@ -36,6 +35,7 @@ from .certify import algebraic_terms, allowance_for, from_relaxation
 from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify
 from .ladder import Rung, rungs, whole_level
+from .rescaling import Rescaling
 
 STARTS, GUESSES = 40, 4  # see-saw starts at each level; maximisers that may fail to be recognised
 CLOSED = 2e-8  # a gap below this, relative to the coefficients, counts as closed
@@ -181,7 +181,7 @@ class _Attempt:
                 self.proofs = 0  # a higher level would be larger still
         return None
 
-    def failure(self) -> CertificateNotFound:
+    def failure(self, rescaling: Rescaling) -> CertificateNotFound:
         if self.relaxation is None:
             return CertificateNotFound(f"no relaxation was solved: {self.reason}")
         allowance = min(ENCLOSURE, allowance_for(self.relaxation))
@@ -191,18 +191,24 @@ class _Attempt:
             r for r in [*self.exact, *([rounded_model(best)] if best else [])] if r.is_valid()
         ]
         model = max(models, key=lambda r: r.expectation(self.domain, self.terms))
-        lower = float_below(model.expectation(self.domain, self.terms))
-        upper = -float_below(-proof.scalar(proof.bound))
-        exact = realization_of(model)
+        reached, exact = model.expectation(self.domain, self.terms), realization_of(model)
+        found: Realization | NumericalRealization = exact
+        if best and best.value() > float(reached) - BETTER * self.relaxation.scale:
+            value = float(rescaling.unit) * best.value() + float(rescaling.shift)
+            found = NumericalRealization(best.scenario, best.vector, best.bases, value)
+        lower = _outwards(float_below(reached * rescaling.unit), ROUND_FLOOR)
+        upper = _outwards(-float_below(-proof.scalar(proof.bound) * rescaling.unit), ROUND_CEILING)
+        if rescaling.shift:
+            lower, upper = (f"{rescaling.shift} + {x}".replace("+ -", "- ") for x in (lower, upper))
         return CertificateNotFound(
-            f"the maximum is proved to be at least {_outwards(lower, ROUND_FLOOR)} and at most "
-            f"{_outwards(upper, ROUND_CEILING)}; {self.reason}. Levels tried: "
+            f"the maximum is proved to be at least {lower} and at most {upper}; "
+            f"{self.reason}. Levels tried: "
             f"{', '.join(self.tried)}. Pass a higher level or a realization, or raise "
             "limits.search_words. This error's attributes `exact_realization` and `certificate` "
             "hold both sides",
-            certificate_of(proof),
-            best if best and best.value() > lower - BETTER * self.relaxation.scale else exact,
-            lower,
+            certificate_of(rescaling.proof(proof)),
+            found,
+            float_below(rescaling.value(reached)),
             exact,
         )
 
@@ -234,9 +240,9 @@ def tsirelson_bound(
         sage: proof.bound(), proof.is_tight(), proof.verify()
         (1/3*sqrt(33) + 1, True, True)
     """
-    (domain, terms), scenario = algebraic_terms(S), S.parent().scenario
-    varying = (c for word, c in terms.items() if any(word))
-    require_range(domain, terms.get(scenario.identity, domain.zero), varying)
+    rescaling = Rescaling.of(*algebraic_terms(S))
+    S = rescaling.taken_from(S)
+    terms = algebraic_terms(S)[1]
     if realization is not None:
         if not isinstance(realization, (Realization, NumericalRealization)):
             raise TypeError(
@@ -250,7 +256,7 @@ def tsirelson_bound(
         for rung in chain([first], ladder):
             progress.update(f"level {rung.name}")
             if (proof := attempt.at_level(rung)) is not None:
-                return certificate_of(proof)
+                return certificate_of(rescaling.proof(proof))
             if not attempt.guesses or not attempt.proofs:
                 break
-        raise attempt.failure()
+        raise attempt.failure(rescaling)

@@ -104,7 +104,10 @@ def check_observable(data: object, matrix: Exact, where: str) -> None:
             warn_user(f"{where} is read as the identity, whose outcome is always 0; {AS_BASIS}")
     elif abs(values - values.conj().T).max() > NEARLY_PROJECTIVE:
         outcomes = len(numerical_projectors([values]) or ())
-        if outcomes > len(values) + bool(values.imag.any()):
+        is_read = any(map(spacing, matrix.flat)) or np.allclose(
+            np.linalg.matrix_power(values, outcomes), np.eye(len(values))
+        )
+        if is_read and outcomes > len(values) + bool(values.imag.any()):
             warn_user(
                 f"{where} is read as an observable of {outcomes} outcomes, in dimension "
                 f"{len(values)}; {AS_BASIS}"

@@ -120,6 +120,7 @@ def _given_setting(data: object, where: str) -> list[Exact]:
 def given_settings(row: object, party: int) -> list[list[Exact]]:
     """Return, for each setting of a party, its observable or its projectors as they were given."""
     row = list(row) if isinstance(row, str) and re.fullmatch("[XYZ]+", row) else row
+    row = parts_of(row) if is_pauli_list(row) else row
     is_bloch = getattr(row, "shape", ())[1:] == (3,) and isinstance(row, np.ndarray)
     if (
         library_of(row)

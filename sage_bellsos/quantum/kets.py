@@ -20,7 +20,7 @@ from ..sage_types import Exact, Floats
 from .arrays import as_array, exact_entries, floats_of, parts_of, scalar_at
 from .densities import density_fault, has_unit_trace, is_near_hermitian
 from .foreign import foreign, library_of
-from .lookalikes import check_array, check_dictionary, given_values, is_normalised
+from .lookalikes import check_array, check_dictionary, given_values, is_normalised, is_table
 from .model import Index
 from .notation import read_ket_text
 from .state_vectors import own_dimensions
@@ -142,7 +142,8 @@ def _as_density(matrix: Exact, is_stated: bool) -> Exact | None:
         values = floats_of(matrix, "the state")
         fault, pivot = density_fault(values), int(np.argmax(values.diagonal().real))
         is_meant = has_unit_trace(values) or is_near_hermitian(values) and not is_normalised(values)
-        if not is_stated and not has_unit_trace(values):
+        is_plain = not fault and np.allclose(values, values.conj().T)
+        if not (is_stated or has_unit_trace(values)) and (not is_plain or is_table(values)):
             check_array(matrix, are_parties_known=False)
     size, as_amplitudes = len(rho), f"if these are amplitudes, pass dimensions={list(rho.shape)}"
     if fault and (is_stated or is_meant):

@@ -67,11 +67,11 @@ def _is_distribution(values: Floats) -> bool:
     return _is_nonnegative(values) and abs(values.sum() - 1) < slack
 
 
-def _is_probability_table(values: Floats) -> bool:
-    """Try the outcomes first, last and interleaved; a matrix may hold a block for each setting."""
+def is_table(values: Floats) -> bool:
+    """Tell whether these are probabilities, with the outcomes first, last or interleaved."""
     if not _is_nonnegative(values):
         return False
-    if values.ndim == 2:
+    if values.ndim == 2:  # a block, a row or a column for each pair of settings
         rows, columns = values.shape
         blocks = (
             values.reshape(rows // d, d, columns // d, d)
@@ -80,7 +80,7 @@ def _is_probability_table(values: Floats) -> bool:
         )
         lines = (values.sum(axis) for axis in (0, 1) if values.shape[axis] >= 4)
         is_split = np.count_nonzero(values) > max(rows, columns)
-        return is_split and (any(map(_is_probability_table, blocks)) or any(map(_are_ones, lines)))
+        return is_split and (any(map(is_table, blocks)) or any(map(_are_ones, lines)))
     axes, half = tuple(range(values.ndim)), values.ndim // 2
     layouts = (axes[:half], axes[half:], axes[::2], axes[1::2]) if values.ndim % 2 == 0 else ()
     return any(_are_ones(values.sum(outcomes)) for outcomes in layouts)
@@ -118,7 +118,7 @@ def _lookalike(values: Floats) -> tuple[str, str] | None:
         return "one or more density matrices", "Give one density matrix, with two indices"
     if is_normalised(values):
         return None
-    if _is_probability_table(values) or _is_marginal_table(values):
+    if is_table(values) or _is_marginal_table(values):
         return "the table of a behaviour", TO_BEHAVIOUR
     if _holds_densities(values):
         return "the density matrix of one system", "Give the joint state of all the parties"

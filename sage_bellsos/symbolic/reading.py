@@ -367,6 +367,8 @@ class Substitution:
 
     def _new_image(self, v: Variable) -> Scalar:
         value, where = self.values[v.symbol], f"the value of {v.symbol}"
+        if v.kind == PI_ANGLE and parent(value) is SR and not spacing(value):
+            return phase(real_angle(value * pi, where) / v.divisor)  # as for arctan(2)/pi
         if v.kind != PLAIN:
             return phase(real_angle(value, where) * (pi if v.kind == PI_ANGLE else 1) / v.divisor)
         scalar = exact(value, where)
