@@ -1,9 +1,10 @@
-"""What release 0.1.0 offered and saved still works, and today's pickles name no layout."""
+"""What each release offered and saved still works, and today's pickles name no layout."""
 
 import importlib
 import pickle
 import pickletools
 import zlib
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -11,21 +12,35 @@ from helpers import DIAGONAL, ZX, q, same
 from sage.all import dumps, loads, pi, sqrt, var
 from sage.version import version
 
-from sage_bellsos import BellAlgebra, Realization, check, families, inequalities, load_certificate
+from sage_bellsos import (
+    BellAlgebra,
+    Realization,
+    check,
+    families,
+    inequalities,
+    load_certificate,
+    robustness,
+)
 
-SAMPLES = Path(__file__).parent / "data" / "release_0_1"
+DATA = Path(__file__).parent / "data"
+READERS = {
+    "sage": loads,
+    "plain": lambda data: pickle.loads(zlib.decompress(data)),
+    "saved again": lambda data: loads(dumps(loads(data))),
+}
 b, w = var("b w")
 
 
-def samples():
-    data = (SAMPLES / f"sage_{9 if version.startswith('9.') else 10}.sobj").read_bytes()
-    return {"sage": loads, "plain": lambda x: pickle.loads(zlib.decompress(x))}, data
+def samples(release):
+    return (DATA / release / f"sage_{9 if version.startswith('9.') else 10}.sobj").read_bytes()
 
 
-@pytest.fixture(scope="module", params=["sage", "plain", "saved again"])
+@pytest.fixture(
+    scope="module", params=product(["release_0_1", "release_0_2"], READERS), ids=" ".join
+)
 def old(request):
-    readers, data = samples()
-    return readers[request.param](data) if request.param in readers else loads(dumps(loads(data)))
+    release, reader = request.param
+    return READERS[reader](samples(release))
 
 
 def test_algebras_and_polynomials(old, R):
@@ -85,11 +100,26 @@ def test_pickles_name_one_function_of_the_package(old):
     assert {name for name in names if "sage_bellsos" in name} == {"sage_bellsos.pickles restore"}
 
 
-@pytest.mark.parametrize("name", ["chsh", "qutrit", "elegant"])
-def test_files(name, capsys):
-    assert load_certificate(SAMPLES / f"{name}.json").witness.verify()
-    assert check.main([str(SAMPLES / f"{name}.json")]) == 0
-    assert "self-tests" in capsys.readouterr().out
+def test_what_release_0_2_added(tmp_path):
+    old = loads(samples("release_0_2"))
+    bound, (tailored, *_, constrained) = old["robustness"], old["certificates"]
+    assert bound.verify() and 0.88 < bound.slope() == robustness(tailored).slope() < 0.9
+    assert [kind for kind, _ in constrained.constraints()] == ["equality", "inequality"]
+    best, efficient, local = old["violations"]
+    assert all(v.verify() for v in old["violations"]) and efficient and not local
+    assert same(best.visibility(), 1 / sqrt(2)) and same(best.efficiency(), 2 * sqrt(2) - 2)
+    assert all(map(repr, old.values()))
+    bound.save(tmp_path / "again.json")
+    for path in tmp_path / "again.json", DATA / "release_0_2" / "chsh.json":
+        assert load_certificate(path).fidelity_bound.verify()
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("release_*/*.json")), ids=lambda p: p.stem)
+def test_files(path, capsys):
+    proof = load_certificate(path)
+    assert proof.constraints() if path.stem == "constrained" else proof.witness.verify()
+    assert check.main([str(path)]) == 0
+    assert ("Assume" if path.stem == "constrained" else "self-tests") in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
