@@ -664,7 +664,7 @@ class Relabelling:
 
     def __call__(self, polynomial: Sparse) -> Sparse:
         image, one = {}, self.algebra.field.one
-        self.algebra.field.spend(100 * len(polynomial))
+        self.algebra.field.spend(100 * (1 + len(polynomial)))
         for word, c in polynomial.items():
             moved = [self.letters[letter] for letter in word]
             new = self.algebra.multiply((), tuple(letter for letter, _ in moved))

@@ -38,7 +38,7 @@ def read_file(path: FilePath) -> bytes:
     return data
 
 
-def write_atomically(path: FilePath, text: str) -> None:
+def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Write so that a failure leaves what was there."""
     given = Path(path).expanduser()
     if given.is_dir() or os.fspath(path).endswith(os.sep):
@@ -50,8 +50,8 @@ def write_atomically(path: FilePath, text: str) -> None:
         raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():

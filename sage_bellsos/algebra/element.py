@@ -16,6 +16,7 @@ from sage.typeset.unicode_art import UnicodeArt
 from ..arguments import integer
 from ..exact.scalar import FLOATS, SCALARS, Scalar
 from ..sage_types import Element, FreeModuleElement, Group, Number, Ring
+from ..saving import SavedAsPickle
 from ..size_limits import check_size
 from ..symbolic.display import public
 from ..symbolic.reading import assignments, to_scalar
@@ -47,6 +48,7 @@ class BellPolynomial(FreeModuleElement):
     """
 
     __array_ufunc__ = None  # so that a numpy scalar on the left does not unpack us
+    save = SavedAsPickle.save
 
     def _repr_(self) -> str:
         return " ".join(printing.signed_terms(self))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..exact.number_domain import cyclotomic
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import SageObject
+from ..saving import SavedAsPickle
 from .bell_algebra import BellAlgebra, from_terms
 from .element import BellPolynomial
 from .levels import require_scenario
@@ -15,7 +15,7 @@ from .terms import to_terms
 
 
 @restores("relabelling map")
-class RelabellingMap(SageObject):
+class RelabellingMap(SavedAsPickle):
     r"""
     A permutation of parties, settings and outcomes, as :meth:`Certificate.gram_form
     <sage_bellsos.Certificate.gram_form>` returns it.

@@ -17,7 +17,8 @@ from ..errors import SolverError
 from ..exact.scalar import FLOATS
 from ..files import FilePath, write_atomically
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Floats, SageObject
+from ..sage_types import Floats
+from ..saving import SavedAsPickle
 from ..sdp import sdpa_format
 from ..sdp.program import Status
 from ..sdp.solving import independent_rows
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @restores("relaxation")
-class NPARelaxation(SageObject):
+class NPARelaxation(SavedAsPickle):
     r"""
     The semidefinite relaxation of the quantum maximum of an expression. All results are numerical.
 

@@ -20,7 +20,8 @@ from ..quantum import projective
 from ..quantum.inputs import read_matrices
 from ..quantum.perturbation import Jets, Perturbation
 from ..quantum.realization import Realization, formal_terms, terms_of
-from ..sage_types import Exact, Expression, Matrix, Number, SageObject
+from ..sage_types import Exact, Expression, Matrix, Number
+from ..saving import SavedAsPickle
 from ..symbolic.branch import Branch, read_unknowns, solve_for
 from ..symbolic.conditions import Condition, denominators, specialise, tidy
 from ..symbolic.display import public, symbolic
@@ -28,7 +29,7 @@ from ..symbolic.equations import independent_equations
 from ..symbolic.reading import Substitution, derivative, exact
 
 
-class VariationalProblem(SageObject):
+class VariationalProblem(SavedAsPickle):
     r"""
     A Bell operator, written in parametrised measurements that are then varied.
 

@@ -249,7 +249,7 @@ class _Reader:
         nullifiers = [self.packed_terms(n, "a nullifier") for n in _list(given, "nullifiers")]
         width = len({word for terms in nullifiers for word in terms})
         check_size("words", width, "the number of words in a block")
-        self.spend(size**3 + (size + copies) * width * (size + width))
+        self.spend(size**3 + (size + copies) * (width + 1) * (size + width))
         rows: list[list[Element]] = []
         for a, row in enumerate(_list(triangle, "a block's matrix", size)):
             upper = map(self.packed_number, _parts(row, "a row of a matrix", " ", size - a))

@@ -27,6 +27,7 @@ from ..quantum.perturbation import rotation_hessian
 from ..quantum.realization import Realization, realization_of
 from ..quantum.spectrum import spectral_gap
 from ..sage_types import Expression, Matrix, Number, SageObject
+from ..saving import is_pickle_name, require_fitting_name, save_pickle
 from ..symbolic.display import public
 from ..symbolic.reading import Substitution, exact
 from .gram_blocks import one_gram_form, readable_matrix
@@ -341,7 +342,9 @@ class Certificate(SageObject):
         r"""
         Write the certificate, with its self-test and robustness if they were proved, as JSON.
 
-        The file is replaced in one step or not at all.
+        The file is replaced in one step or not at all, and :func:`load_certificate` opens it. A
+        name that ends in ``.sobj`` gets a pickle instead, for Sage's ``load``. The ending of
+        another format, such as ``.tex``, is refused.
 
         EXAMPLES::
 
@@ -351,6 +354,9 @@ class Certificate(SageObject):
             sage: load_certificate(path) == proof
             True
         """
+        if is_pickle_name(path):
+            return save_pickle(self, path)
+        require_fitting_name(path, ".json", "a certificate is saved as JSON")
         write_atomically(path, to_text(self.proof, self.witness, self.fidelity_bound))
 
     def latex_proof(
@@ -373,6 +379,7 @@ class Certificate(SageObject):
         text = document(self.proof, self.witness, standalone, full)
         if path is None:
             return text
+        require_fitting_name(path, ".tex", "the proof is written in LaTeX")
         write_atomically(path, text)
         return None
 

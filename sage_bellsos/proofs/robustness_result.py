@@ -24,6 +24,7 @@ from ..pickles import Reduced, reduced, restores
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, sage_matrix
 from ..sage_types import Element, Exact, Floats, Matrix, Number, SageObject
+from ..saving import is_pickle_name, require_fitting_name, save_pickle
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .certificate import certificate_of
@@ -151,7 +152,9 @@ class Robustness(SageObject):
         return tensor.transpose(order).reshape(prod(r.dimensions), -1)
 
     def save(self, path: FilePath) -> None:
-        """Write the certificate, its self-test and this proof as JSON."""
+        """Write the certificate, its self-test and this proof as JSON, or a ``.sobj`` pickle."""
+        if is_pickle_name(path):
+            return save_pickle(self, path)
         certificate_of(self.fidelity_bound.proof, self._witness, self.fidelity_bound).save(path)
 
     def latex_proof(
@@ -167,6 +170,7 @@ class Robustness(SageObject):
         text = document(self._proved(), standalone, full)
         if path is None:
             return text
+        require_fitting_name(path, ".tex", "the proof is written in LaTeX")
         write_atomically(path, text)
         return None
 

@@ -28,6 +28,7 @@ from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
 from ..quantum.representation import matrix_units
 from ..sage_types import Matrix, SageObject
+from ..saving import is_pickle_name, save_pickle
 from ..symbolic.display import public
 from ..symbolic.omega import has_omega
 from ..symbolic.reading import to_scalar
@@ -102,7 +103,9 @@ class SelfTest(SageObject):
         return self._certificate
 
     def save(self, path: FilePath) -> None:
-        """Write the certificate together with the proof of the self-test."""
+        """Write the certificate with the proof of the self-test as JSON, or a ``.sobj`` pickle."""
+        if is_pickle_name(path):
+            return save_pickle(self, path)
         self._proved()
         self._certificate.save(path)
 

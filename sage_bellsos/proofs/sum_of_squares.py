@@ -17,7 +17,8 @@ from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, unify
 from ..kernel.proof import Proof
 from ..quantum.realization import Realization
-from ..sage_types import Expression, Number, SageObject
+from ..sage_types import Expression, Number
+from ..saving import SavedAsPickle
 from ..symbolic.branch import Branch, solve_for
 from ..symbolic.conditions import Condition, denominators, specialise, tidy
 from ..symbolic.display import public, symbolic
@@ -28,7 +29,7 @@ from ..symbolic.solving import Solved
 from .certificate import Certificate, certificate_of, model_of
 
 
-class SumOfSquares(SageObject):
+class SumOfSquares(SavedAsPickle):
     r"""
     The sum `\sum_i w_i N_i^\dagger N_i = C - S + \Gamma`.
 

@@ -11,12 +11,13 @@ from ..kernel.strategies import Strategy
 from ..kernel.violation import ViolationProof
 from ..pickles import Reduced, reduced, restores
 from ..quantum.realization import Realization, realization_of
-from ..sage_types import Number, SageObject
+from ..sage_types import Number
+from ..saving import SavedAsPickle
 from ..symbolic.display import public
 
 
 @restores("violation")
-class Violation(SageObject):
+class Violation(SavedAsPickle):
     r"""
     The inequality ``expression() <= local_bound()`` that :func:`~sage_bellsos.violation` found.
 

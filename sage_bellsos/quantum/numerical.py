@@ -24,7 +24,8 @@ from ..algebra.tables import REAL_SLACK, behavior_table, contract
 from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Floats, Integers, Number, SageObject
+from ..sage_types import Floats, Integers, Number
+from ..saving import SavedAsPickle
 from .description import describe_floats
 from .state_vectors import shared
 
@@ -93,7 +94,7 @@ def random_unitary(random: np.random.Generator, size: int, real: bool) -> Floats
 
 
 @restores("numerical realization")
-class NumericalRealization(SageObject):
+class NumericalRealization(SavedAsPickle):
     r"""
     A state and projective measurements in floating point, as :func:`seesaw` and
     :meth:`Realization.n() <sage_bellsos.Realization.n>` return them.

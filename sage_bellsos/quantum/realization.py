@@ -30,7 +30,8 @@ from ..exact.linalg import (
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Exact, Matrix, Number, SageObject
+from ..sage_types import Exact, Matrix, Number
+from ..saving import SavedAsPickle
 from ..size_limits import check_size
 from ..symbolic.display import matrix_entry, public, symbolic
 from ..symbolic.function_domain import FunctionDomain
@@ -48,7 +49,7 @@ from .state_vectors import shared
 _HOLDERS: WeakValueDictionary[int, Realization] = WeakValueDictionary()
 
 
-class Realization(SageObject):
+class Realization(SavedAsPickle):
     r"""
     A pure state and projective measurements, with exact or symbolic entries.
 
