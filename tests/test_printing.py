@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from cysignals.alarm import AlarmInterrupt, alarm, cancel_alarm
 from helpers import DIAGONAL, ZX, floats, q
-from parse_back import NUMBERS, Sum, constant, read, squares_in
+from parse_back import NUMBERS, Notation, Sum, constant, read, squares_in
 from sage.all import (
     AA,
     QQ,
@@ -87,6 +87,12 @@ def assert_squares(proof, pairs, names, value):
         )
 
 
+def notation_in(written, proof):
+    return Notation(
+        proof.proof.scenario.outcomes, re.sub(r"\n {17}", " ", written).split("proof:")[0]
+    )
+
+
 def in_numbers(proof):
     return lambda c: NUMBERS(proof.proof.domain.ball(c, 400).mid())
 
@@ -132,7 +138,10 @@ def assert_export_states(proof, value, point=None):
     for equation, wanted in zip(expression + bounds, expected, strict=True):
         name, right = equation.split(" = ")
         assert name not in names and name != "i"
-        assert_close(read(right.partition(r"\approx")[0].rstrip("."), names), wanted)
+        assert_close(
+            read(right.partition(r"\approx")[0].rstrip("."), names, notation_in(document, proof)),
+            wanted,
+        )
     count = len(proof.proof.squares)
     if r"\sum_i" in rest[0][0]:
         pairs = [[e.split(" = ")[1] for e in pair] for pair in rest[1 : count + 1]]
@@ -143,11 +152,11 @@ def assert_export_states(proof, value, point=None):
     return generators
 
 
-def assert_prints(written, names, expected):
+def assert_prints(written, names, expected, notation=None):
     """Decimals are allowed only with their mark, and then only their digits must be right."""
     pattern = r"(\d+)(?:\.(\d+))?(?:\?|\\ldots)"
     plain = re.sub(pattern, lambda m: f"({m[1]}{m[2] or ''}/{10 ** len(m[2] or '')})", written)
-    assert_close(read(plain, names), expected, EXACT if plain == written else CUT)
+    assert_close(read(plain, names, notation), expected, EXACT if plain == written else CUT)
 
 
 def random_certificate(seed):
@@ -199,13 +208,13 @@ def test_printed_forms_parse_back_to_the_verified_data(seed):
         assert_prints(str(p), in_text, expected)
         assert_prints(str(latex(p)), in_latex, expected)
     left, right = str(latex(proof)).split(r"\leq")
-    assert_prints(left, in_latex | omega_in(right), expression)
+    assert_prints(left, in_latex | omega_in(right), expression, notation_in(right, proof))
     assert_prints(right.partition(r"\quad")[0], {}, bound)
     in_text |= omega_in(str(proof))
     if identity := str(proof).partition("proof:")[2]:
         assert_squares(proof, squares_in(identity.split(" = ")[1])[0], in_text, value)
     summary = re.search(r"expression:(.*?)upper bound: *([^≈\n]*)", str(proof), re.DOTALL)
-    assert_prints(summary[1], in_text, expression)
+    assert_prints(summary[1], in_text, expression, notation_in(str(proof), proof))
     assert_prints(re.sub(r"\(root of.*", "", summary[2]), {}, bound)
     assert_close(constant(NUMBERS(proof.bound())), bound)
 
@@ -379,7 +388,14 @@ def test_three_outcomes_are_written_with_omega():
         )
     names |= omega_in(summary)
     expected = as_sum(proof, proof.proof.expression, in_numbers(proof))
-    assert_close(read(re.search("expression:(.*)quantum", summary, re.S)[1], names), expected)
+    assert_close(
+        read(
+            re.search("expression:(.*)quantum", summary, re.S)[1],
+            names,
+            notation_in(summary, proof),
+        ),
+        expected,
+    )
     assert_squares(proof, squares_in(summary.split("Q - S =")[1])[0], names, in_numbers(proof))
     assert_export_states(proof, in_numbers(proof))
     A, B = BellAlgebra(2, 1, 3, names="ω,B").gens()

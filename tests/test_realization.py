@@ -170,19 +170,28 @@ def printed_number(written):
     return complex(read(plain, {"ω": constant(NUMBERS.zeta(3))}).number())
 
 
+def printed_ket(written, shape):
+    psi = np.zeros(shape, dtype=complex)
+    for label in re.findall(r"\|(\d+)>", written):
+        alone = re.sub(r"\|\d+>", "(0)", written.replace(f"|{label}>", "(1)"))
+        psi[tuple(map(int, label))] = printed_number(alone)
+    return psi
+
+
 def printed_realization(r):
     """Rebuild the state and the observables from nothing but the printed text."""
     state, settings = re.search(r"state:(.*)settings:(.*)bases:", repr(r), re.DOTALL).groups()
-    psi = np.zeros(r.dimensions(), dtype=complex)
-    for label in re.findall(r"\|(\d+)>", state):
-        alone = re.sub(r"\|\d+>", "(0)", state.replace(f"|{label}>", "(1)"))
-        psi[tuple(map(int, label))] = printed_number(alone)
+    psi = printed_ket(state, r.dimensions())
     observables = []
     for written in re.split(r"[A-Z]\d = ", settings)[1:]:
         written = written.strip().rstrip(",")
-        if written.startswith("["):
-            rows = re.findall(r"\[ *(.*)\]", written)
-            observables.append([list(map(printed_number, re.split("  +", row))) for row in rows])
+        if " on " in written:
+            parts = re.split(r"(\d+) on ", written)[1:]
+            p, x = r.scenario.settings[len(observables)]
+            d, size = r.scenario.outcomes[p][x], r.dimensions()[p]
+            vectors = (printed_ket(ket, size) for ket in parts[1::2])
+            phases = np.exp(2j * np.pi * np.array(parts[::2], dtype=int) / d)
+            observables.append(sum(z * np.outer(v, v.conj()) for z, v in zip(phases, vectors)))
             continue
         kind, _, inside = written[:-1].partition("(")
         if kind == "fourier":

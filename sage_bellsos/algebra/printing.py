@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sage.categories.number_fields import NumberFields
 from sage.misc.latex import latex
 from sage.rings.fraction_field import FractionField_generic
+from sage.rings.number_field.number_field import NumberField_cyclotomic
 from sage.rings.polynomial.multi_polynomial import MPolynomial
 from sage.rings.polynomial.polynomial_element import Polynomial
 from sage.rings.rational_field import QQ
@@ -16,7 +17,7 @@ from sage.rings.rational_field import QQ
 from ..exact.number_domain import domain_of_field
 from ..exact.scalar import SCALARS
 from ..sage_types import Element, Ring
-from ..symbolic.display import digits, text, typeset
+from ..symbolic.display import closed_form, text, typeset
 from ..symbolic.latex_names import generator_names, symbol_names
 from ..symbolic.reading import to_scalar
 from .scenario import Word, word_key
@@ -25,8 +26,11 @@ if TYPE_CHECKING:
     from .bell_algebra import BellAlgebra
     from .element import BellPolynomial
 
-LONG_FRACTION = re.compile(r"(/|\}\{)\d{7}")  # by its denominator, in text or LaTeX
 NAME = re.compile(r"(?<![\w.?])[^\W\d]\w*(?![\w(])")  # neither a function nor the e of 1e-5
+ROOT = re.compile(r"\bzeta(\d+)\b(?:\^(\d+))?")
+LATEX_ROOT = re.compile(r"\\zeta_\{(\d+)\}(?:\^\{(\d+)\})?")
+RADICAL_ORDERS = (8, 12, 24)  # the cyclotomic fields that I and square roots of integers span
+SMALL_HEIGHT = 10**6  # radicals of longer numbers are slow to find, and no easier to read
 
 
 def latex_names(algebra: Ring, symbols: Mapping[str, str]) -> dict[str, str]:
@@ -99,36 +103,51 @@ def apart_from(generators: tuple[str, ...], written: str) -> str:
     return NAME.sub(respell, written)
 
 
-def signed_terms(
-    polynomial: BellPolynomial,
-    as_latex: bool = False,
-    most: int | None = None,
-    by_value: bool = False,
-    brief: bool = False,
-    symbols: Mapping[str, str] | None = None,
-) -> list[str]:
-    """
-    Return the terms in order, each but the first starting with its sign.
+def _order(ring: Ring) -> int:
+    """Return ``n`` for the ``n``-th cyclotomic field, and 0 for any other ring."""
+    return int(ring.gen().multiplicative_order()) if isinstance(ring, NumberField_cyclotomic) else 0
 
-    If ``brief``, numbers that hold long fractions are cut to decimals. ``symbols`` gives the
-    LaTeX of the symbols, if the polynomial is part of a larger formula.
-    """
+
+def in_own_field(c: Element, as_latex: bool) -> str:
+    """Write a coefficient as its ring does, but with one spelling of the imaginary unit."""
+
+    def respell(found: re.Match[str]) -> str:
+        is_unit = int(found[1]) == 4 * int(found[2] or 1)
+        return found[0] if not is_unit else "i" if as_latex else "I"
+
+    written = str(latex(c) if as_latex else c)
+    if not any(map(_order, _tower(c.parent()))):
+        return written
+    return (LATEX_ROOT if as_latex else ROOT).sub(respell, written)
+
+
+def _has_short_radicals(ring: Ring, coefficients: list[Element]) -> bool:
+    """Tell whether a cyclotomic field's powers would only disguise ``I`` and square roots."""
+    return (
+        _order(ring) in RADICAL_ORDERS
+        and all(q.height() < SMALL_HEIGHT for c in coefficients for q in c.list())
+        and all(closed_form(to_scalar(c)) is not None for c in coefficients)
+    )
+
+
+def signed_terms(polynomial: BellPolynomial, as_latex: bool = False) -> list[str]:
+    """Return the terms in order, each but the first starting with its sign."""
     algebra = polynomial.parent()
     pieces: list[str] = []
     ring = algebra.base_ring()
-    by_value = by_value or shows_in_radicals(ring) or hides_a_number(ring, algebra.variable_names())
+    by_value = shows_in_radicals(ring) or hides_a_number(ring, algebra.variable_names())
     coefficients = polynomial.monomial_coefficients(copy=False)
-    if as_latex and symbols is None:
-        symbols = symbol_names(_symbols(ring, list(coefficients.values()), by_value))
-    names = latex_names(algebra, symbols or {}) if as_latex else None
-    for word in sorted(coefficients, key=word_key)[:most]:
+    by_value = by_value or _has_short_radicals(ring, list(coefficients.values()))
+    symbols = symbol_names(
+        _symbols(ring, list(coefficients.values()), by_value) if as_latex else ()
+    )
+    names = latex_names(algebra, symbols) if as_latex else None
+    for word in sorted(coefficients, key=word_key):
         c = coefficients[word]
         if by_value:
             written = typeset(to_scalar(c), symbols) if as_latex else text(to_scalar(c))
         else:
-            written = str(latex(c) if as_latex else c)
-        if brief and LONG_FRACTION.search(written) and not to_scalar(c).symbols():
-            written = digits(to_scalar(c), as_latex)
+            written = in_own_field(c, as_latex)
         if not as_latex:
             written = apart_from(algebra.variable_names(), written)
         if is_sum(written) and (any(word) or pieces):

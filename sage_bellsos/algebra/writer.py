@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from sage.symbolic.ring import SR
 
@@ -14,10 +16,13 @@ from ..symbolic.display import digits, symbolic, text, typeset
 from ..symbolic.latex_names import formula, generator_names, stand_in, symbol_names, unused
 from ..symbolic.omega import has_omega, omega_terms
 from ..symbolic.trigonometric import in_sines_and_cosines
-from .printing import LONG_FRACTION, apart_from, is_sum
+from .printing import apart_from, in_own_field, is_sum
 from .products import factors
 from .scenario import Scenario, Word, word_key
 from .terms import Terms
+
+LONG_FRACTION = re.compile(r"(/|\}\{)\d{7}")  # by its denominator, in text or LaTeX
+PROJECTOR = r"\Pi"
 
 
 class Writer:
@@ -44,11 +49,14 @@ class Writer:
         value = r"e^{2\pi i/3}" if self.as_latex else "exp(2πi/3)"
         return [f"{self.omega} = {value}"] * self.uses_omega
 
+    def bracketed(self, number: str) -> str:
+        return f"({number})"
+
     def signed(self, terms: Iterable[tuple[str, str]]) -> list[str]:
         """Join coefficients to what they multiply; each term but the first starts with a sign."""
         pieces: list[str] = []
         for c, factor in terms:
-            c = f"({c})" if factor and is_sum(c.replace("\n", " ")) else c
+            c = self.bracketed(c) if factor and is_sum(c.replace("\n", " ")) else c
             sign, c = ("-", c[1:].strip()) if c.startswith("-") else ("+", c)
             term = c if not factor else factor if c == "1" else c + self.times + factor
             pieces.append(f"{sign} {term}" if pieces else sign.strip("+") + term)
@@ -66,8 +74,17 @@ class Writer:
 
     def plain(self, x: Scalar) -> str:
         """Write an algebraic number without omega; if it is long, as marked digits."""
-        written = typeset(x) if self.as_latex else text(x)
+        written = self.unabridged(x)
         return digits(x, self.as_latex) if LONG_FRACTION.search(written) else written
+
+    def unabridged(self, x: Scalar) -> str:
+        """Write an algebraic number in radicals, if it has such a form; else as marked digits."""
+        return typeset(x) if self.as_latex else text(x)
+
+    def in_roots_of_unity(self, x: Scalar) -> str:
+        """Write an element of a cyclotomic field in the powers of its generator."""
+        written = in_own_field(x.value, self.as_latex)
+        return written if self.as_latex else apart_from(self.generators, written)
 
     def constant(self, x: Scalar) -> Expression:
         """Return an algebraic number that is part of a formula, without omega."""
@@ -103,6 +120,42 @@ class Writer:
             for p, x, k in self.scenario.spell(word)
         )
         return (" " if self.as_latex else "*").join(letters)
+
+    def math(self, written: str) -> str:
+        """Put a formula into a sentence."""
+        return f"${written}$" if self.as_latex else written
+
+    @cached_property
+    def _stems(self) -> list[str] | None:
+        """Each party's letter, if the generators are such letters with numbers."""
+        pattern = r"(.+)_\{\d+\}" if self.as_latex else r"(.*\D)\d+"
+        found = [re.fullmatch(pattern, name) for name in self.names]
+        pairs = sorted({(p, m[1]) for (p, _), m in zip(self.scenario.settings, found) if m})
+        stems = [stem for _, stem in pairs]
+        is_regular = bool(found) and all(found) and len(stems) == self.scenario.parties
+        return stems if is_regular and len(set(stems)) == len(stems) else None
+
+    def party(self, p: int) -> str:
+        """Name a party by its letter, or else by its generators."""
+        own = [name for (q, _), name in zip(self.scenario.settings, self.names) if q == p]
+        return self._stems[p] if self._stems else f"[{', '.join(own)}]"
+
+    def projectors(self, word: Word) -> str:
+        """Typeset a word whose letters are settings with outcomes."""
+        letters = (
+            (self.names[self.scenario.place[p, x]], a) for p, x, a in self.scenario.spell(word)
+        )
+        if self._stems:
+            return " ".join(re.sub(r"(\d+\})$", rf"{a}|\1", name) for name, a in letters)
+        return " ".join(f"{self.letter(PROJECTOR)}_{{{a}|{name}}}" for name, a in letters)
+
+    def projector_legend(self) -> str:
+        a, x, y = map(self.letter, "axY")
+        stem, setting = (self._stems[0], x) if self._stems else (self.letter(PROJECTOR), y)
+        observable = f"{stem}_{{{x}}}" if self._stems else y
+        return (
+            f"${stem}_{{{a}|{setting}}}$ projects onto outcome ${a}$ of ${observable}$, and so on"
+        )
 
     def terms(
         self, domain: Domain, terms: Terms, words: Sequence[Word] | None = None

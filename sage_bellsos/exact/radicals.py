@@ -94,7 +94,7 @@ def _real_form(domain: NumberDomain, x: Element) -> Expression:
         return SR(x)
     if domain.degree not in NESTED_DEGREES:
         return None
-    surds = _surd_basis(domain)
+    surds = surd_basis(domain)
     if surds is not None:
         radicands, to_basis = surds
         return sum(c * SR(r).sqrt() for c, r in zip(x.vector() * to_basis, radicands))
@@ -112,7 +112,7 @@ def _subfields(domain: NumberDomain, degree: int) -> list[Element]:
 
 
 @cache
-def _surd_basis(domain: NumberDomain) -> tuple[list[Rational], Matrix] | None:
+def surd_basis(domain: NumberDomain) -> tuple[list[Rational], Matrix] | None:
     """For a field spanned by square roots of integers, give them and the change of basis."""
     radicands, elements = [1], [domain.one]
     for generator in _subfields(domain, 2):

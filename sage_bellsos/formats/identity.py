@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..algebra.relabelling import Relabelling
 from ..algebra.writer import Writer
 from ..kernel.proof import Proof
 
@@ -39,3 +40,19 @@ def right_side(proof: Proof, writer: Writer) -> list[str]:
         (writer.number(proof.scalar(w)), writer.square(proof.domain, p)) for w, p in proof.squares
     ]
     return writer.signed([*squares, *multiples(proof, writer)])
+
+
+def is_relabelled(proof: Proof) -> bool:
+    """Tell whether the proof has a Gram form that is summed over more than the identity."""
+    identity = Relabelling.identity(proof.scenario)
+    return proof.gram is not None and list(proof.gram.relabellings) != [identity]
+
+
+def gram_sum(proof: Proof, writer: Writer, name: str, matrix: str) -> str:
+    """Write the sum of the Gram form, with letters for its nullifiers and its matrix."""
+    g, a, b = map(writer.letter, "gab")
+    if writer.as_latex:
+        inner = rf"\sum_{{{a},{b}}} {matrix}_{{{a}{b}}} {name}_{{{a}}}^\dagger {name}_{{{b}}}"
+        return rf"\sum_{{{g}}} {g}\Bigl({inner}\Bigr)" if is_relabelled(proof) else inner
+    inner = f"Σ_ab {matrix}_ab*{name}_a†*{name}_b"
+    return f"Σ_{g} {g}({inner})" if is_relabelled(proof) else inner

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from ..algebra.levels import level_words
-from ..algebra.scenario import Word, party_name
+from ..algebra.scenario import Word, party_name, word_key
 from ..algebra.terms import Terms
 from ..algebra.writer import Writer
 from ..exact.linalg import combination, relations
@@ -66,3 +66,28 @@ def key_relations(witness: Witness) -> list[Relation]:
                 found.append(Relation((word,), value))
             explained.add(word)
     return found
+
+
+def basic_rules(witness: Witness) -> list[Word]:
+    """
+    Return words whose rules rewrite, with their left multiples, each generator times a basis word.
+
+    If ``w`` is rewritten in basis words ``b``, and each ``Y b`` is, then so is ``Y w``.
+    """
+    scenario, table = witness.proof.scenario, witness.table
+    letters = [scenario.generator(*setting) for setting in scenario.settings]
+    known, rules = set(witness.basis), []
+    wanted = {scenario.multiply(y, word) for y in letters for word in known}
+
+    def follows(word: Word) -> bool:
+        return any(
+            shorter in known and all(scenario.multiply(y, b) in known for b in table[shorter])
+            for y in letters
+            for shorter in [scenario.multiply(scenario.adjoint(y), word)]
+        )
+
+    while missing := wanted - known:
+        if not (implied := set(filter(follows, missing))):
+            rules.append(min(missing, key=word_key))
+        known |= implied or {rules[-1]}
+    return rules

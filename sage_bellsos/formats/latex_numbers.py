@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ..algebra.writer import Writer
 from ..exact.number_domain import RATIONALS, NumberDomain
@@ -15,18 +15,23 @@ from ..symbolic.display import closed_form, typeset
 from ..symbolic.latex_names import stand_in
 from ..symbolic.omega import omega_terms
 from .certificate_writing import isolating_disc, one_field
+from .shorthand import shorthand
+from .summaries import printed_width
 
 WIDEST_FRACTION = 40  # digits; TeX cannot break a \frac across lines
+BESIDE, COMMA = ",\\quad\\allowbreak\n", ",\\allowbreak\\ "
+LINE, PAGE = 90, 3500  # in printed characters
+TERM = 8  # about the least that a term takes; it tells that a part is too long before writing it
 
 
-def displayed(*lines: str) -> str:
+def displayed(*lines: str, style: str = "") -> str:
     """Set mathematics as a paragraph, since TeX then breaks it wherever it must."""
     opening = r"\begin{quote}\raggedright\lineskiplimit=2pt\lineskip=4pt "
     formulas = "\\\\\n".join(f"$\\displaystyle\n{line}\n$" for line in lines)
-    return f"{opening}{formulas}\\end{{quote}}\n"
+    return f"{opening}{style}{formulas}\\end{{quote}}\n"
 
 
-def _fraction(q: Rational) -> str:
+def fraction(q: Rational) -> str:
     sign, top, bottom = "-" * (q < 0), str(abs(q).numerator()), str(q.denominator())
     if max(len(top), len(bottom)) <= WIDEST_FRACTION:
         return sign + (top if bottom == "1" else rf"\frac{{{top}}}{{{bottom}}}")
@@ -37,16 +42,54 @@ def _fraction(q: Rational) -> str:
 class ExactWriter(Writer):
     """A writer that never cuts a number to digits."""
 
-    def __init__(self, proof: Proof, witness: Witness | None) -> None:
+    def __init__(self, proof: Proof, witness: Witness | None, full: bool) -> None:
         super().__init__(proof.scenario, proof.names, proof.symbols, True)
         parts = [part for part in (proof, proof.model) if part is not None]
         self.is_algebraic = all(isinstance(part.domain, NumberDomain) for part in parts)
         # Otherwise the field grows to hold the constants that turn up in formulas.
         self.field = one_field(proof, witness, "to be exported") if self.is_algebraic else RATIONALS
         self.alpha, self.uses_alpha, self.seeks_radicals = self.letter(r"\alpha"), False, True
+        self.full = full or not self.is_algebraic  # no file holds symbols
+        self.has_outcomes = False
+
+    def within(self, room: int, terms: int, write: Callable[[], str]) -> str | None:
+        """Return a part of the document if it fits; if not, forget what it needed defined."""
+        if not self.full and terms * TERM > room:
+            return None
+        before, text = (self.uses_alpha, self.uses_omega, self.has_outcomes), write()
+        formulas = [part.partition("\n$")[0] for part in text.split("$\\displaystyle")[1:]]
+        if self.full or sum(max(LINE // 2, printed_width(f)) for f in formulas) <= room:
+            return text
+        self.uses_alpha, self.uses_omega, self.has_outcomes = before
+        return None
+
+    def outcome_legend(self) -> str:
+        """Say, the first time that it is asked, which eigenvalue each outcome is."""
+        a, d = map(self.letter, "ad")
+        if self.has_outcomes:
+            return ""
+        self.has_outcomes = True
+        if self.scenario.order > 3:
+            return rf"Outcome ${a}$ of ${d}$ is the eigenvalue $e^{{2\pi i {a}/{d}}}$. "
+        self.uses_omega |= self.scenario.order == 3
+        root = self.omega if self.scenario.order == 3 else "(-1)"
+        return f"Outcome ${a}$ is the eigenvalue ${root}^{{{a}}}$. "
+
+    def bracketed(self, number: str) -> str:
+        """Keep a short coefficient on one line."""
+        is_short = printed_width(number) <= LINE // 2
+        return "{(" + number.replace("\n", " ") + ")}" if is_short else f"({number})"
 
     def sum(self, terms: Iterable[tuple[str, str]]) -> str:
         return "\n".join(self.signed(terms))  # TeX limits the length of an input line
+
+    def expression(self, proof: Proof, number: Callable[[Scalar], str]) -> tuple[str, str]:
+        """Return the Bell expression, and sentences that explain its notation."""
+        written = shorthand(proof, self, number)
+        notes = f"Here {'; '.join(written.definitions)}. " if written.definitions else ""
+        return "\n".join(written.pieces), notes + (
+            self.outcome_legend() if written.has_outcomes else ""
+        )
 
     def _coordinates(self, x: Scalar) -> list[Rational]:
         """Return a number's coefficients on the powers of alpha."""
@@ -76,11 +119,11 @@ class ExactWriter(Writer):
 
     def plain(self, x: Scalar) -> str:
         if (rational := x.rational()) is not None:
-            return _fraction(rational)
+            return fraction(rational)
         if self._radicals(x) is not None:
             return typeset(x)
         coordinates = enumerate(self._coordinates(x))
-        return self.sum((_fraction(c), self.power(self.alpha, k)) for k, c in coordinates if c)
+        return self.sum((fraction(c), self.power(self.alpha, k)) for k, c in coordinates if c)
 
     def preface(self) -> str:
         """Define omega and alpha, if anything written so far has used them."""
@@ -90,9 +133,9 @@ class ExactWriter(Writer):
         )
         if not self.uses_alpha:
             return text
-        real, imaginary, radius = map(_fraction, isolating_disc(self.field))
+        real, imaginary, radius = map(fraction, isolating_disc(self.field))
         x, powers = self.letter("x"), reversed(list(enumerate(self.field.polynomial)))
-        polynomial = self.sum((_fraction(c), self.power(x, k)) for k, c in powers if c)
+        polynomial = self.sum((fraction(c), self.power(x, k)) for k, c in powers if c)
         centre = self.sum([(real, ""), *[(imaginary, "i")] * (imaginary != "0")])
         place = f"that lies within ${radius}$ of ${centre}$.\n"
         return f"{text}Let ${self.alpha}$ be the root of\n{displayed(polynomial)}{place}"

@@ -7,8 +7,8 @@ import re
 from ..algebra.scenario import party_name
 from ..kernel.fidelity import FidelityBound
 from ..sage_types import Element
-from .latex_export import BESIDE, PREAMBLE
-from .latex_numbers import ExactWriter, displayed
+from .latex_export import as_document
+from .latex_numbers import BESIDE, ExactWriter, displayed
 from .robustness_summary import decimal
 
 LETTERS = {**{x: x for x in "SQEKTNijkpvw"}, "L": r"\Lambda", "r": r"\rho", "s": r"\psi"}
@@ -36,7 +36,7 @@ expectation is not negative.
 
 class _Typesetter:
     def __init__(self, bound: FidelityBound) -> None:
-        self.bound, self.writer = bound, ExactWriter(bound.proof, None)
+        self.bound, self.writer = bound, ExactWriter(bound.proof, None, True)
 
     def number(self, x: Element) -> str:
         return self.writer.number(self.bound.scalar(x))
@@ -54,8 +54,9 @@ class _Typesetter:
             (self.number(x), f"|{','.join(map(str, index))}\\rangle")
             for index, x in r.state.items()
         )
+        expression, notes = writer.expression(proof, writer.number)
         definitions = displayed(
-            f"@S = {writer.polynomial(proof.domain, proof.expression)},",
+            f"@S = {expression},",
             f"@Q = {writer.number(proof.scalar(proof.bound))},",
             rf"|@s\rangle = {writer.sum(kets)},",
         )
@@ -67,7 +68,7 @@ class _Typesetter:
         return (
             f"\\begin{{theorem}}\\sloppy\nConsider unitary operators with {orders}, where each "
             "semicolon starts a new party, and those of different parties commute. Let\n"
-            f"{definitions}in {bases}.\n"
+            f"{definitions}in {bases}. {notes}\n"
         )
 
     def data(self) -> str:
@@ -109,4 +110,4 @@ class _Typesetter:
 
 def document(bound: FidelityBound, standalone: bool, full: bool) -> str:
     body = _Typesetter(bound).body(full)
-    return PREAMBLE + body + "\\end{document}\n" if standalone else body
+    return as_document(body) if standalone else body

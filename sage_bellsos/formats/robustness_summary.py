@@ -10,9 +10,11 @@ import numpy as np
 from ..exact.scalar import Scalar
 from ..kernel.fidelity import FidelityBound
 from ..kernel.proof import Proof
+from ..quantum.description import state_lines
 from ..quantum.model import Model
 from ..quantum.orthonormal import unfolded, unit_state
 from ..symbolic.display import text, with_decimal
+from .summaries import Row, claim_rows, indented, writer_of
 
 NEARLY = 1.01  # so close to the least possible slope, a higher degree is not worth trying
 LEAST_NOISE = 1e-3  # few experiments have a smaller share of white noise
@@ -71,6 +73,15 @@ def _use(bound: FidelityBound) -> list[str]:
     return lines
 
 
+def _subject(bound: FidelityBound) -> list[Row]:
+    """Say whose value it is, and with what state the fidelity is."""
+    writer = writer_of(bound.proof)
+    rows, notes = claim_rows(bound.proof, writer)
+    rows = [("value of", line) for label, line in rows if label == "expression"]
+    rows += [("fidelity with", line) for line in state_lines(bound.target, writer)]
+    return rows + [("where", line) for line in [*writer.definitions(), *notes]]
+
+
 def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
     proof = bound.proof
     if not bound.is_verified:
@@ -86,6 +97,7 @@ def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
         f"Robust self-test for {proof.scenario}, by channels of degrees {degrees}",
         f"fidelity ≥ 1 - {offset} - {slope}*(Q - value), "
         f"where Q = {with_decimal(proof.scalar(proof.bound), False)}",
+        *(line.removeprefix("  ") for line in indented(_subject(bound))),
         *_use(bound),
     ]
     if conjugation:

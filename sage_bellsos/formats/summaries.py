@@ -10,20 +10,21 @@ from typing import Any
 
 from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
-from ..algebra.printing import signed_terms
-from ..algebra.scenario import word_key
 from ..algebra.terms import Terms
 from ..algebra.writer import Writer
 from ..errors import TooLarge
-from ..exact.number_domain import domain_of_field
+from ..exact.number_domain import NumberDomain
+from ..exact.scalar import Scalar
 from ..kernel.proof import Proof
 from ..size_limits import limits
 from ..symbolic.conditions import Condition
 from ..symbolic.display import text, typeset, with_decimal
-from ..symbolic.omega import has_omega
-from .identity import assumptions, multiples, right_side
+from .identity import assumptions, gram_sum, is_relabelled, multiples, right_side
+from .shorthand import Shorthand, listed, more, shorthand
 
-SHOWN_TERMS = 40
+SHOWN_TERMS = 50  # enough for two qutrits with three settings
+WIDTH, LATEX_WIDTH = 70, 60  # of a line after its label, in characters
+LONGEST_ROOTS = 70  # characters; a longer sum of roots of unity says less than its digits
 SHOWN_SQUARES, LONGEST_IDENTITY = 12, 1000  # in characters; a longer proof buries the result
 CUT = re.compile(r"\?|\\ldots")  # the marks of a number that is cut to digits
 Row = tuple[str, str]  # a label, and what follows it
@@ -57,50 +58,57 @@ def wrap(pieces: Sequence[str], width: int, measure: Callable[[str], int] = len)
     return lines
 
 
-def _writer(proof: Proof, as_latex: bool) -> Writer:
+def writer_of(proof: Proof, as_latex: bool = False) -> Writer:
     return Writer(proof.scenario, proof.names, proof.symbols, as_latex)
 
 
-def _more(count: int, as_latex: bool) -> list[str]:
-    rest = rf"+ \cdots\ \text{{({count} terms)}}" if as_latex else f"+ ... ({count} terms)"
-    return [rest] * (count > SHOWN_TERMS)
-
-
-def _shortened(proof: Proof, writer: Writer) -> list[str]:
-    more = _more(len(proof.expression), writer.as_latex)
-    if has_omega(proof.scenario.order):
-        words = sorted(proof.expression, key=word_key)[:SHOWN_TERMS]
-        return writer.signed(writer.terms(proof.domain, proof.expression, words)) + more
-    expression, as_latex = polynomial_of(proof, proof.expression), writer.as_latex
-    pieces = signed_terms(expression, as_latex, SHOWN_TERMS, brief=True, symbols=writer.symbols)
+def _coefficient(writer: Writer, x: Scalar, brief: bool) -> str:
+    """Write a number in radicals or as marked digits, unless roots of unity serve better."""
+    written, domain = writer.number(x), x.domain
+    if not isinstance(domain, NumberDomain) or writer.takes_omega(x):
+        return written
+    if not brief and CUT.search(written):
+        written = writer.unabridged(x)
     # The outcomes' own roots of unity read well, but sums of finer ones hide short radicals.
-    field = domain_of_field(expression.base_ring())
-    if field is not None and field.order > 2 * proof.scenario.order:
-        in_radicals = signed_terms(expression, as_latex, SHOWN_TERMS, by_value=True, brief=True)
-        if not CUT.search("".join(in_radicals)):
-            pieces = in_radicals
-    return pieces + more
+    is_own = domain.order % 4 and domain.order > 3 and writer.scenario.order % domain.order == 0
+    if domain.order > 1 and (CUT.search(written) or is_own and not x.is_real()):
+        in_roots = writer.in_roots_of_unity(x)
+        return written if brief and len(in_roots) > LONGEST_ROOTS else in_roots
+    return written
+
+
+def _expression(proof: Proof, writer: Writer, brief: bool = True) -> Shorthand:
+    most = SHOWN_TERMS if brief else None
+    return shorthand(proof, writer, lambda x: _coefficient(writer, x, brief), most)
+
+
+def _count(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
 
 
 def _heading(proof: Proof) -> str:
     kind = "Tight certificate" if proof.model else "Certificate"
-    count = len(proof.squares)
+    parts = [_count(len(proof.squares), "square")] * bool(proof.squares or not proof.gram)
+    if proof.gram:
+        parts.append(_count(len(proof.gram.blocks), "Gram matrix", "Gram matrices"))
     return (
         f"{kind if proof.is_verified else 'INVALID certificate'} for "
-        f"{proof.scenario}, with {count} square{'s' * (count != 1)}"
-        + ", under assumptions"
-        * bool(proof.constraints)
+        f"{proof.scenario}, with {listed(parts)}" + ", under assumptions" * bool(proof.constraints)
     )
 
 
-def _figures(proof: Proof, writer: Writer) -> list[Row]:
+def _bound(proof: Proof, writer: Writer) -> Row:
     bound, as_latex, symbols = proof.scalar(proof.bound), writer.as_latex, writer.symbols
     written = typeset(bound, symbols) if as_latex and bound.symbols() else None
     if not proof.is_verified:  # the bound need not even be real
-        return [("claimed bound", typeset(bound, symbols) if as_latex else text(bound))]
+        return "claimed bound", typeset(bound, symbols) if as_latex else text(bound)
     name = "quantum bound" if proof.model else "upper bound"
-    rows = [(name, written or with_decimal(bound, as_latex))]
-    if proof.constraints:  # local models need not meet them
+    return name, written or with_decimal(bound, as_latex)
+
+
+def _figures(proof: Proof, writer: Writer) -> list[Row]:
+    rows, as_latex = list[Row](), writer.as_latex
+    if not proof.is_verified or proof.constraints:  # local models need not meet them
         return rows
     try:
         with limits(strategies=2**20, table_entries=10**4):
@@ -118,16 +126,20 @@ def _figures(proof: Proof, writer: Writer) -> list[Row]:
 def _multiples(proof: Proof, writer: Writer) -> list[str]:
     shown = writer.signed(islice(multiples(proof, writer), SHOWN_TERMS))
     count = sum(bool(x) for c in proof.constraints for x in c.multipliers.values())
-    return shown + _more(count, writer.as_latex)
+    return shown + [more(count, writer.as_latex)] * (count > SHOWN_TERMS)
 
 
 def _has_short_identity(proof: Proof) -> bool:
     """Tell whether the proof is short and shows exactly. Its text decides for LaTeX too."""
     polynomials = [p for _, p in proof.squares]
     # Factoring can shrink a polynomial a lot, but this spares the work on hopeless ones.
-    if len(polynomials) > SHOWN_SQUARES or sum(map(len, polynomials)) > LONGEST_IDENTITY:
+    if (
+        proof.gram
+        or len(polynomials) > SHOWN_SQUARES
+        or sum(map(len, polynomials)) > LONGEST_IDENTITY
+    ):
         return False
-    writer, room = _writer(proof, False), LONGEST_IDENTITY
+    writer, room = writer_of(proof), LONGEST_IDENTITY
     for w, p in proof.squares:
         written = writer.number(proof.scalar(w))
         written += "" if CUT.search(written) else writer.square(proof.domain, p)
@@ -143,18 +155,57 @@ def _condition(condition: Condition, writer: Writer) -> str:
     return typeset(condition.value, writer.symbols) + (" > 0" if condition.positive else r" \neq 0")
 
 
-def _rows(proof: Proof, writer: Writer, lines: Callable[[list[str]], list[str]]) -> list[Row]:
-    rows = [("expression", line) for line in lines(_shortened(proof, writer))]
+def _gram_form(proof: Proof, writer: Writer) -> list[str]:
+    """Give the form of the identity, since its numbers fill a page."""
+    assert proof.gram is not None
+    Q, S, G, N, g, w = map(writer.letter, "QSGNgw")
+    relabellings, is_summed = proof.gram.relabellings, is_relabelled(proof)
+    squares = rf"\sum {w} |{N}|^2 + " if writer.as_latex else f"Σ {w}*|{N}|^2 + "
+    identity = f"{Q} - {S} = {squares * bool(proof.squares)}{gram_sum(proof, writer, N, G)}"
+    sizes = [str(len(gram)) for _, gram in proof.gram.blocks]
+    shape = f"in blocks of {listed(sizes)}" if len(sizes) != 1 else f"of size {sizes[0]}"
+    remark = (
+        f"over {_count(len(relabellings), 'relabelling')} {writer.math(g)}, " * is_summed
+        + f"with {writer.math(G)} positive definite, {shape}"
+    )
+    source = (
+        r"gram\_form() and latex\_proof()" if writer.as_latex else "gram_form() and latex_proof()"
+    )
+    lines = [_sentence(writer, remark + ";"), _sentence(writer, f"{source} give the numbers")]
+    rest = r" + \text{the multiples}" if writer.as_latex else " + the multiples"
+    return [identity + rest * bool(proof.constraints), *lines]
+
+
+def _sentence(writer: Writer, sentence: str) -> str:
+    return rf"\text{{{sentence}}}" if writer.as_latex else sentence
+
+
+def _lines(writer: Writer, pieces: Sequence[str]) -> list[str]:
+    return wrap(pieces, LATEX_WIDTH, printed_width) if writer.as_latex else wrap(pieces, WIDTH)
+
+
+def claim_rows(proof: Proof, writer: Writer) -> tuple[list[Row], list[str]]:
+    """Return the rows of the expression and its bound, and lines that explain their notation."""
+    written = _expression(proof, writer)
+    rows = [("expression", line) for line in _lines(writer, written.pieces)]
     rows += [("assuming", line) for line in assumptions(proof, writer)]
+    notes = [_sentence(writer, sentence) for sentence in written.definitions]
+    return [*rows, _bound(proof, writer)], notes
+
+
+def _rows(proof: Proof, writer: Writer) -> list[Row]:
+    rows, notes = claim_rows(proof, writer)
     rows += _figures(proof, writer)
     last = []
     if _has_short_identity(proof):
         first, *others = right_side(proof, writer)
         start = f"{writer.letter('Q')} - {writer.letter('S')} = {first}"
-        last = [("proof", line) for line in lines([start, *others])]
+        last = [("proof", line) for line in _lines(writer, [start, *others])]
     elif proof.constraints:
-        last = [("multiples", line) for line in lines(_multiples(proof, writer))]
-    where = [*(_condition(c, writer) for c in proof.conditions), *writer.definitions()]
+        last = [("multiples", line) for line in _lines(writer, _multiples(proof, writer))]
+    if proof.gram and proof.is_verified:
+        last += [("proof", line) for line in _gram_form(proof, writer)]
+    where = [*(_condition(c, writer) for c in proof.conditions), *writer.definitions(), *notes]
     return rows + [("where", line) for line in where] + last
 
 
@@ -163,23 +214,27 @@ def _labelled(rows: list[Row]) -> list[Row]:
     return [("" if i and rows[i - 1][0] == name else name, x) for i, (name, x) in enumerate(rows)]
 
 
+def indented(rows: list[Row]) -> list[str]:
+    return [f"  {name and name + ':':<15}{x}" for name, x in _labelled(rows)]
+
+
 def summary(proof: Proof) -> str:
-    rows = _labelled(_rows(proof, _writer(proof, False), lambda pieces: wrap(pieces, 70)))
-    return "\n".join([_heading(proof), *(f"  {name and name + ':':<15}{x}" for name, x in rows)])
+    return "\n".join([_heading(proof), *indented(_rows(proof, writer_of(proof)))])
 
 
 def inequality(proof: Proof) -> str:
-    writer = _writer(proof, True)
-    if has_omega(proof.scenario.order):
-        left = writer.polynomial(proof.domain, proof.expression)
-    else:
-        expression = polynomial_of(proof, proof.expression)
-        left = " ".join(signed_terms(expression, True, symbols=writer.symbols))
+    writer = writer_of(proof, True)
+    written = _expression(proof, writer, brief=False)
+    left, notes = " ".join(written.pieces), [_sentence(writer, x) for x in written.definitions]
     bound = typeset(proof.scalar(proof.bound), writer.symbols)
     clauses = {
         "assuming": assumptions(proof, writer),
         "by the multiples": [" ".join(_multiples(proof, writer))] * bool(proof.constraints),
-        "where": [*(_condition(c, writer) for c in proof.conditions), *writer.definitions()],
+        "where": [
+            *(_condition(c, writer) for c in proof.conditions),
+            *writer.definitions(),
+            *notes,
+        ],
     }
     rest = "".join(
         rf" \quad \text{{{name}}}\ " + r",\ ".join(parts)
@@ -192,8 +247,8 @@ def inequality(proof: Proof) -> str:
 
 
 def notebook_summary(proof: Proof) -> str:
-    writer = _writer(proof, True)
-    rows = _labelled(_rows(proof, writer, lambda pieces: wrap(pieces, 60, printed_width)))
+    writer = writer_of(proof, True)
+    rows = _labelled(_rows(proof, writer))
     labels = {"": "", "expression": f"{writer.letter('S')} = {{}} ", "where": r"\text{where}\ "}
     lines = (labels.get(name, rf"\text{{{name}:}}\ ") + f"& {x}" for name, x in rows)
     body = r" \\ ".join([rf"& \text{{{_heading(proof)}}}", *lines])

@@ -15,11 +15,11 @@ from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
 from ..algebra.terms import converted, to_terms
-from ..algebra.writer import Writer
 from ..exact.linalg import combination
 from ..exact.scalar import Scalar
 from ..files import FilePath
 from ..formats.key_relations import key_relations, normal_form
+from ..formats.self_test_summary import summary
 from ..formats.summaries import algebra_of
 from ..kernel.witness import Refutation, Witness
 from ..pickles import Reduced, reduced, restores
@@ -30,11 +30,8 @@ from ..quantum.representation import matrix_units
 from ..sage_types import Matrix, SageObject
 from ..saving import is_pickle_name, save_pickle
 from ..symbolic.display import public
-from ..symbolic.omega import has_omega
 from ..symbolic.reading import to_scalar
 from .certificate import Certificate
-
-SHOWN_RELATIONS = 12
 
 
 @restores("self-test")
@@ -224,17 +221,4 @@ class SelfTest(SageObject):
             )
         if self._witness is None:
             return f"Self-test undecided: {self._advice}"
-        lines = [f"Self-test {self.status()}: the quotient has dimension {self.dimension()}"]
-        proof = self._witness.proof
-        writer = Writer(proof.scenario, self._algebra.variable_names(), (), False)
-        for relation in key_relations(self._witness):
-            if len(lines) > SHOWN_RELATIONS:
-                break
-            right = from_terms(self._algebra, proof.domain, relation.value)
-            in_omega = has_omega(proof.scenario.order)
-            value = writer.polynomial(proof.domain, relation.value) if in_omega else right
-            shown = "0" if not right else "ψ" if right == 1 else f"({value})ψ"
-            lines += [f"  {relation.left(writer)}ψ = {shown}"] * (len(shown) < 90)
-        if any(writer.omega in line for line in lines):
-            lines += [f"  where {definition}" for definition in writer.definitions()]
-        return "\n".join(lines)
+        return summary(self._witness, self.status())

@@ -19,15 +19,16 @@ from ..exact.number_domain import NumberDomain
 from ..exact.scalar import SCALARS, Scalar, root_of_unity
 from ..sage_types import Exact, Floats, Rational
 from ..symbolic.display import symbolic
-from ..symbolic.omega import has_omega, nearby_turn, short_root, simple_phase
+from ..symbolic.omega import nearby_turn, short_root, simple_phase
 from ..symbolic.reading import to_scalar
 from ..symbolic.root_domain import root_terms
-from .decimals import amplitude, in_floats, squared_length, times_root
+from .decimals import amplitude, eigenbases, in_floats, squared_length, times_root
 from .model import Index, Model
+from .outcome_vectors import outcome_vectors
 from .schmidt import exact_schmidt_form, is_diagonal, numerical_schmidt_form
 
-# What fits on a screen: amplitudes, settings of a party, different parties, rows of a matrix.
-SHOWN_AMPLITUDES, SHOWN_SETTINGS, SHOWN_PARTIES, SHOWN_ROWS = 16, 12, 12, 4
+# What fits on a screen: amplitudes, settings of a party, different parties, vectors of a setting.
+SHOWN_AMPLITUDES, SHOWN_SETTINGS, SHOWN_PARTIES, SHOWN_ROWS = 16, 12, 12, 6
 WIDTH = 80
 PLACES = 6
 LONGEST_NUMBER, LONGEST_FORMULA = 36, 120  # characters; past the first, decimals read better
@@ -35,10 +36,12 @@ LARGEST_DEGREE = 24  # in a larger field, the search for radicals takes seconds
 MOST_BITS = 2000  # in all of a number's coordinates; dividing by a longer one takes seconds
 MOST_MONOMIALS = 40  # a larger formula is slow to factor, and too long to show
 TOO_LONG = "(a long formula)"
+Row = tuple[str, str]  # a label, and one line of what follows it
 
 LEGENDS = {
     "xz(": "xz(t) = cos(t)*Z + sin(t)*X",
     "bloch(": "bloch(x, y, z) = x*X + y*Y + z*Z",
+    " on ": "a on v: outcome a projects onto the vector v",
     "fourier(": "fourier(d, t) is measurements.fourier(d, t)",
 }
 GIVEN = "those of state() and measurements()"
@@ -81,6 +84,16 @@ def _grid(entries: list[list[str]]) -> str:
     return "\n".join(f"[{'  '.join(map(str.rjust, row, widths))}]" for row in entries)
 
 
+def _over_root(pieces: list[str], square: str | None) -> list[str]:
+    """Divide a sum of kets by the square root of its squared norm."""
+    if square == "1":
+        return pieces
+    whole = math.isqrt(int(square)) if square and square.isdigit() else 0
+    root = whole if whole and str(whole**2) == square else f"sqrt({square or 'its squared norm'})"
+    pieces = ["(" + pieces[0], *pieces[1:]]
+    return [*pieces[:-1], f"{pieces[-1]})/{root}"]
+
+
 def _joined(pieces: Sequence[str]) -> list[str]:
     lines = [pieces[0]]
     for piece in pieces[1:]:
@@ -102,12 +115,23 @@ class _Display:
         terms = ((c, f"|{ket_label(index, self.dimensions)}>") for c, index in amplitudes)
         return self.writer.signed(terms) + [f"+ ... ({count} terms)"] * (count > len(amplitudes))
 
-    def rounded(self, z: complex) -> str:
-        if not has_omega(self.scenario.order) or not round(z.imag, PLACES):
-            return _decimal(z)
-        self.writer.uses_omega = True
-        power = 3 * (cmath.phase(z) / math.tau % 1)
-        return f"{_decimal(abs(z))}*{self.writer.omega}^{_decimal(power)}"
+    def basis(self, vectors: Sequence[tuple[int, list[str]]]) -> str:
+        """Lay out the pieces of each vector after its outcome."""
+        lines = []
+        for outcome, pieces in vectors:
+            first, *others = _joined(pieces)
+            lines += [f"{outcome} on {first}", *(" " * len(f"{outcome} on ") + x for x in others)]
+        return "\n".join(lines)
+
+    def rounded_vector(self, v: Floats) -> list[str]:
+        """Write a unit vector with its first entry positive."""
+        shown = [k for k, z in enumerate(v) if round(abs(z), PLACES)]
+        v = v * abs(v[shown[0]]) / v[shown[0]]
+        return self.kets([(_decimal(v[k]), (k,)) for k in shown], 0)
+
+    def rounded_vectors(self, y: Floats, outcomes: int) -> list[tuple[int, list[str]]]:
+        ((unitary, labels),) = eigenbases([y], [outcomes])
+        return [(a, self.rounded_vector(v)) for a, v in zip(labels, unitary.T)]
 
     def party(self, p: int, setting: Callable[[int, int], str]) -> list[str]:
         orders, size, pieces = self.scenario.outcomes[p], self.dimensions[p], []
@@ -117,7 +141,7 @@ class _Display:
             first, *others = written.split("\n")
             pieces += [f"{name} = {first}", *(" " * len(f"{name} = ") + row for row in others)]
         pieces += [f"... ({len(orders)} settings)"] * (len(orders) > SHOWN_SETTINGS)
-        is_plain = size <= 2 and not any(piece.endswith("]") for piece in pieces)
+        is_plain = size <= 2 and not any(" on " in piece or piece.endswith("]") for piece in pieces)
         return _joined([f"{x}," for x in pieces[:-1]] + pieces[-1:]) if is_plain else pieces
 
     def lines(
@@ -126,7 +150,7 @@ class _Display:
         setting: Callable[[int, int], str],
         keys: Sequence[object],
         bases: str,
-    ) -> str:
+    ) -> list[Row]:
         """Consecutive parties with equal ``keys`` have the same settings."""
         runs = [list(run) for _, run in groupby(range(len(keys)), keys.__getitem__)]
         settings = []
@@ -142,11 +166,7 @@ class _Display:
         if any(self.writer.omega in line for line in (*state, *settings)):
             where += self.writer.definitions()
         rows = {"state": _joined(state), "settings": settings, "bases": [bases], "where": where}
-        return "".join(
-            f"\n  {'' if i else name + ':':<10}{line}"
-            for name, block in rows.items()
-            for i, line in enumerate(block)
-        )
+        return [(name, line) for name, block in rows.items() for line in block]
 
 
 class _ExactDisplay(_Display):
@@ -199,7 +219,7 @@ class _ExactDisplay(_Display):
             return written or TOO_LONG
         if written and len(written) <= LONGEST_NUMBER:
             return written
-        return self.rounded(times_root(x, square))
+        return _decimal(times_root(x, square))
 
     def state(self) -> list[str]:
         model, count = self.model, len(self.model.state)
@@ -208,20 +228,15 @@ class _ExactDisplay(_Display):
         }
         norm, scale = self.scalar(model.squared_norm), SCALARS.one()
         if _is_heavy(norm):
-            return self.kets([(self.rounded(amplitude(model, i)), i) for i in shown], count)
+            return self.kets([(_decimal(amplitude(model, i)), i) for i in shown], count)
         rationals = [x.rational() for x in shown.values()]
         if None not in rationals:
             scale /= gcd(rationals)
         total = self.short(norm * scale**2)
-        whole = total and total.isdigit() and math.isqrt(int(total))
         is_plain = all(m == 1 for metric in model.metrics for m in metric)
         if is_plain and (norm.symbols() or None not in rationals and total) and total != "1":
             terms = [(self.number(x * scale, SCALARS.one()), i) for i, x in shown.items()]
-            pieces = self.kets(terms, count)
-            pieces[0] = "(" + pieces[0]
-            is_square = whole and str(whole**2) == total
-            pieces[-1] += f")/{whole}" if is_square else f")/sqrt({total or 'its squared norm'})"
-            return pieces
+            return _over_root(self.kets(terms, count), total)
         inverse = ~norm
         weights = {i: self.scalar(squared_length(model, i)) * inverse for i in shown}
         return self.kets([(self.number(x, weights[i]), i) for i, x in shown.items()], count)
@@ -278,6 +293,8 @@ class _ExactDisplay(_Display):
             return named
         if len(y) > SHOWN_ROWS:
             return ""
+        if isinstance(self.model.domain, NumberDomain):
+            return self.basis(self.vectors(p, x))
         return _grid(
             [
                 [self.number(self.scalar(c), self.scalar(a / b)) for c, b in zip(row, metric)]
@@ -285,7 +302,35 @@ class _ExactDisplay(_Display):
             ]
         )
 
-    def text(self, bases: str) -> str:
+    def exact_vector(self, v: Exact, metric: Exact) -> list[str] | None:
+        entries = [(k, self.scalar(v[k]), self.scalar(m / metric[0])) for k, m in enumerate(metric)]
+        entries = [(k, c, m / entries[np.flatnonzero(v)[0]][2]) for k, c, m in entries if c]
+        norm = self.short(sum((c * c.conjugate() * m for _, c, m in entries), SCALARS.zero()))
+        amplitudes = []
+        for k, c, m in entries:
+            if norm is None or (written := self.exactly(c, m)) is None:
+                return None
+            amplitudes.append((written, (k,)))
+        return _over_root(self.kets(amplitudes, 0), norm)
+
+    def vectors(self, p: int, x: int) -> list[tuple[int, list[str]]]:
+        model = self.model
+        y, metric, domain = model.generators[p][x], model.metrics[p], model.domain
+        assert isinstance(domain, NumberDomain)
+        if domain.degree <= LARGEST_DEGREE and not any(_is_heavy(self.scalar(c)) for c in y.flat):
+            exact = [(a, self.exact_vector(v, metric)) for a, v in outcome_vectors(model, p, x)]
+            if all(pieces for _, pieces in exact):
+                return [(a, pieces) for a, pieces in exact if pieces]
+        floats = [
+            [
+                times_root(self.scalar(c), self.scalar(a / b)) if c else 0
+                for c, b in zip(row, metric)
+            ]
+            for row, a in zip(y, metric)
+        ]
+        return self.rounded_vectors(np.array(floats), self.scenario.outcomes[p][x])
+
+    def rows(self, bases: str) -> list[Row]:
         model = self.model
         keys = [
             (orders, list(metric), [y.tolist() for y in row])
@@ -294,10 +339,16 @@ class _ExactDisplay(_Display):
         return self.lines(self.state(), self.setting, keys, bases)
 
 
-def describe_floats(
+def _text(rows: Sequence[Row]) -> str:
+    return "".join(
+        f"\n  {'' if i and rows[i - 1][0] == name else name + ':':<10}{line}"
+        for i, (name, line) in enumerate(rows)
+    )
+
+
+def _float_rows(
     scenario: Scenario, state: Floats, observables: Sequence[Sequence[Floats]], bases: str = GIVEN
-) -> str:
-    """Describe a normalised state, with an axis for each party, in marked decimals."""
+) -> list[Row]:
     display = _Display(scenario, state.shape, ())
     if state.ndim == 2:
         diagonal = np.diagonal(state)
@@ -310,24 +361,45 @@ def describe_floats(
             if not round(y[1, 0].imag, PLACES):
                 return f"xz({_decimal(math.atan2(y[1, 0].real, y[0, 0].real))})"
             return f"bloch({', '.join(map(_decimal, (y[1, 0].real, y[1, 0].imag, y[0, 0].real)))})"
-        return _grid([list(map(display.rounded, row)) for row in y]) if len(y) <= SHOWN_ROWS else ""
+        if len(y) > SHOWN_ROWS:
+            return ""
+        return display.basis(display.rounded_vectors(y, scenario.outcomes[p][x]))
 
     indices = np.argwhere(state)
-    shown = [(display.rounded(state[tuple(i)]), tuple(i)) for i in indices[:SHOWN_AMPLITUDES]]
+    shown = [(_decimal(state[tuple(i)]), tuple(i)) for i in indices[:SHOWN_AMPLITUDES]]
     keys = [(d, np.array(row).tolist()) for d, row in zip(scenario.outcomes, observables)]
     return display.lines(display.kets(shown, len(indices)), setting, keys, bases)
 
 
-def describe(model: Model) -> str:
-    """Return indented lines, each after a line break. Two parties are shown in Schmidt form."""
+def describe_floats(
+    scenario: Scenario, state: Floats, observables: Sequence[Sequence[Floats]], bases: str = GIVEN
+) -> str:
+    """Describe a normalised state, with an axis for each party, in marked decimals."""
+    return _text(_float_rows(scenario, state, observables, bases))
+
+
+def realization_rows(model: Model) -> list[Row]:
+    """Return labelled lines. Two parties are shown in Schmidt form."""
     is_plain = all(m == 1 for metric in model.metrics for m in metric)
     bases = GIVEN if is_plain else f"{GIVEN}, normalised"
     if any(_is_heavy(Scalar(model.domain, m)) for metric in model.metrics for m in metric):
-        return describe_floats(model.scenario, *in_floats(model), bases)
+        return _float_rows(model.scenario, *in_floats(model), bases)
     if model.scenario.parties != 2 or is_diagonal(model):
-        return _ExactDisplay(model).text(bases)
+        return _ExactDisplay(model).rows(bases)
     if model.domain.symbols:
-        return _ExactDisplay(model).text(f"{bases}; the Schmidt form needs values, from subs()")
+        return _ExactDisplay(model).rows(f"{bases}; the Schmidt form needs values, from subs()")
     if (turned := exact_schmidt_form(model)) is not None:
-        return _ExactDisplay(turned).text(SCHMIDT)
-    return describe_floats(model.scenario, *in_floats(model))
+        return _ExactDisplay(turned).rows(SCHMIDT)
+    return _float_rows(model.scenario, *in_floats(model))
+
+
+def describe(model: Model) -> str:
+    """Return indented lines, each after a line break."""
+    return _text(realization_rows(model))
+
+
+def state_lines(model: Model, writer: Writer) -> list[str]:
+    """Return the normalised state in its own bases, as part of the writer's display."""
+    display = _ExactDisplay(model)
+    display.writer = writer
+    return _joined(display.state())

@@ -33,7 +33,7 @@ def _inner(domain: Domain, metric: Exact, u: Exact, v: Exact) -> Element:
     return sum((domain.conj(a) * m * b for a, m, b in zip(u, metric, v)), domain.zero)
 
 
-def _orthogonal(domain: Domain, metric: Exact, vectors: Iterable[Exact]) -> list[Exact]:
+def orthogonal(domain: Domain, metric: Exact, vectors: Iterable[Exact]) -> list[Exact]:
     basis: list[Exact] = []
     for v in vectors:
         for u in basis:
@@ -63,7 +63,7 @@ def _eigenvectors(model: Model, may_extend: bool = True) -> tuple[Model, list[Ex
         return _eigenvectors(model.in_domain(domain.join(root.domain)), False)
     values = sorted((-f[0] / f[1] for f in pieces), key=lambda x: Scalar(domain, -x))
     kernels = (v for x in values for v in (rho - x).right_kernel_matrix(basis="echelon"))
-    return model, _orthogonal(domain, first, (array_of(list(v)) for v in kernels))
+    return model, orthogonal(domain, first, (array_of(list(v)) for v in kernels))
 
 
 def exact_schmidt_form(model: Model) -> Model | None:
@@ -90,7 +90,7 @@ def exact_schmidt_form(model: Model) -> Model | None:
         )
         left[j] = left[j] * boxed(next(filter(None, links), domain.one))
     partners = [(entrywise(domain.conj, u) * first) @ _amplitudes(model) for u in left]
-    right = _orthogonal(domain, second, [*partners, *identity(domain, len(second))])
+    right = orthogonal(domain, second, [*partners, *identity(domain, len(second))])
     generators, metrics = [], []
     for basis, metric, row in zip((left, right), model.metrics, model.generators):
         lengths = array_of([_inner(domain, metric, u, u) for u in basis])

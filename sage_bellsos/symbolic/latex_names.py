@@ -14,6 +14,13 @@ from sage.symbolic.ring import SR
 from ..sage_types import Expression
 
 CONSTANTS = re.compile(r"i|e|\\pi|\\zeta_\{\d+\}")  # as Sage writes them
+ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c",
+        ["grave", "acute", "hat", "tilde", "bar", "breve", "dot", "ddot", "mathring", "check"],
+    )
+)
+SCRIPTS = {"<sub>": "_", "<super>": "^"}  # by Unicode's tag for the character
 
 
 def _greek(character: str) -> str | None:
@@ -25,17 +32,42 @@ def _greek(character: str) -> str | None:
     return "\\" + name if name in common_varnames else None
 
 
+def _script(character: str) -> str:
+    """Return ``_`` or ``^`` for a character that is set low or high, and otherwise nothing."""
+    is_plain = unicodedata.normalize("NFKC", character).isascii()
+    return SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0], "") * is_plain
+
+
+def _letter(character: str) -> str | None:
+    """Return LaTeX for a Latin or Greek letter with its accents, or a digit."""
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    form = base.replace("_", r"\_") if base.isascii() else _greek(base)
+    if form is None or not set(marks) <= ACCENTS.keys():
+        return None
+    for mark in marks:
+        form = f"\\{ACCENTS[mark]}{{{form}}}"
+    return form
+
+
 def _spelled(name: str, font: str) -> str:
     """Write every character out. Code points stand for those that pdflatex lacks."""
-    letters = (c if c.isascii() else f"[{ord(c):04X}]" for c in name)
-    return "\\" + font + "{" + "".join(letters).replace("_", r"\_") + "}"
+
+    def spell(c: str) -> str:
+        if _script(c):
+            return f"{{}}{_script(c)}{{{unicodedata.normalize('NFKC', c)}}}"
+        form = _letter(c) or f"[{ord(c):04X}]"
+        return form if c.isascii() else f"{{{form}}}"
+
+    return f"\\{font}{{{''.join(map(spell, name))}}}"
 
 
 def _subscripted(name: str) -> str:
     stem = name.rstrip("0123456789")
-    index = name[len(stem) :]
+    while stem and _script(stem[-1]) == "_":
+        stem = stem[:-1]
+    index = unicodedata.normalize("NFKC", name[len(stem) :])
     stem = stem.removesuffix("_") if index else stem
-    letter = (stem if stem.isascii() else _greek(stem)) if len(stem) == 1 else None
+    letter = _letter(stem) if len(stem) == 1 else None
     return (letter or _spelled(stem, "mathit")) + (f"_{{{index}}}" if index else "")
 
 
