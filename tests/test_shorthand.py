@@ -377,3 +377,14 @@ def test_a_qudit_setting_is_typeset_as_its_basis():
 def test_a_fidelity_names_its_target_and_its_expression():
     summary = repr(robustness(families.singlet(pi / 2, pi / 4, 3 * pi / 4), degree=2))
     assert re.search(r"fidelity with: .*\|\d\d>", summary) and re.search("value of: .*A0", summary)
+
+
+def test_only_a_fragile_self_test_is_called_so():
+    r = Realization([1, 0, 0, 1], [ZX, ZX])
+    A0, A1, B0, B1 = r.algebra().gens()
+    fragile = SumOfSquares([A0 - B0, A1 - B1], [1000, 1]).certificate(r)
+    for written in repr(fragile), fragile._repr_latex_():
+        assert "fragile" in written and "numerically" in written and "infidelity" in written
+    assert not re.search(r"(?<!\\)%", fragile._repr_latex_())
+    robust = families.singlet(pi / 2, pi / 4, 3 * pi / 4)
+    assert "fragile" not in repr(robust) + repr(self_test(robust))

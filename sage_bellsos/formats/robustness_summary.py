@@ -10,11 +10,11 @@ import numpy as np
 from ..exact.scalar import Scalar
 from ..kernel.fidelity import FidelityBound
 from ..kernel.proof import Proof
-from ..quantum.description import state_lines
+from ..quantum.description import Row, state_lines
 from ..quantum.model import Model
 from ..quantum.orthonormal import unfolded, unit_state
 from ..symbolic.display import text, with_decimal
-from .summaries import Row, claim_rows, indented, writer_of
+from .summaries import ADVICE, claim_rows, fragility_rows, indented, weakness, writer_of
 
 NEARLY = 1.01  # so close to the least possible slope, a higher degree is not worth trying
 LEAST_NOISE = 1e-3  # few experiments have a smaller share of white noise
@@ -66,10 +66,9 @@ def _use(bound: FidelityBound) -> list[str]:
     if is_least:
         lines.append("That is close to the local bound, so no slope is much smaller.")
     if noise < LEAST_NOISE:
-        advice = "another inequality" if is_least else "a larger degree="
-        lines.append(
-            f"This proves nothing useful in practice: the slope is too steep. Try {advice}."
-        )
+        lines.append("This proves nothing useful in practice: the slope is too steep.")
+    if noise < LEAST_NOISE and not weakness(proof):
+        lines += ["Try another inequality:", *ADVICE] if is_least else ["Try a larger degree=."]
     return lines
 
 
@@ -99,6 +98,7 @@ def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
         f"where Q = {with_decimal(proof.scalar(proof.bound), False)}",
         *(line.removeprefix("  ") for line in indented(_subject(bound))),
         *_use(bound),
+        *(line.removeprefix("  ") for line in indented(fragility_rows(proof))),
     ]
     if conjugation:
         lines.append("The state itself is extracted, though the measurements may be conjugated.")

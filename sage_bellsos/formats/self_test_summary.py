@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..kernel.witness import Witness
 from ..quantum.description import realization_rows
 from .key_relations import key_relations
-from .summaries import CUT, claim_rows, indented, writer_of
+from .summaries import CUT, claim_rows, fragility_rows, indented, writer_of
 
 SHOWN_RELATIONS, LONGEST_RELATION = 12, 100  # the second in characters
 
@@ -22,6 +22,7 @@ def summary(witness: Witness, status: str) -> str:
     rows += [
         ("up to", "complex conjugation, or a mixture with the conjugate")
     ] * witness.conjugation
+    rows += fragility_rows(proof)
     relations, shown = key_relations(witness), list[str]()
     for relation in relations:
         if len(shown) < SHOWN_RELATIONS and len(relation.value) <= LONGEST_RELATION // 5:

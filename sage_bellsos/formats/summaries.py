@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -16,6 +17,8 @@ from ..errors import TooLarge
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar
 from ..kernel.proof import Proof
+from ..quantum.description import Row
+from ..quantum.fragility import fragility
 from ..size_limits import limits
 from ..symbolic.conditions import Condition
 from ..symbolic.display import text, typeset, with_decimal
@@ -27,7 +30,10 @@ WIDTH, LATEX_WIDTH = 70, 60  # of a line after its label, in characters
 LONGEST_ROOTS = 70  # characters; a longer sum of roots of unity says less than its digits
 SHOWN_SQUARES, LONGEST_IDENTITY = 12, 1000  # in characters; a longer proof buries the result
 CUT = re.compile(r"\?|\\ldots")  # the marks of a number that is cut to digits
-Row = tuple[str, str]  # a label, and what follows it
+ADVICE = (
+    'tailor(..., minimize="infidelity") seeks the most robust self-test;',
+    "if this came from it, try other or more settings",
+)
 
 
 def algebra_of(proof: Proof) -> BellAlgebra:
@@ -193,9 +199,29 @@ def claim_rows(proof: Proof, writer: Writer) -> tuple[list[Row], list[str]]:
     return [*rows, _bound(proof, writer)], notes
 
 
+@lru_cache(maxsize=4)  # a notebook asks for several forms of one summary
+def weakness(proof: Proof) -> str | None:
+    """Name a device far from the target that nearly attains a tight bound, if one is found."""
+    if proof.model is None or not proof.is_verified:
+        return None
+    try:
+        return fragility(proof.model, proof.domain, proof.expression, proof.bound)
+    except TooLarge:  # under limits that the user has lowered
+        return None
+
+
+def fragility_rows(proof: Proof, as_latex: bool = False) -> list[Row]:
+    if (found := weakness(proof)) is None:
+        return []
+    lines = [f"{found};", *ADVICE]
+    if as_latex:
+        lines = [r"\text{" + line.replace("%", r"}\%\text{") + "}" for line in lines]
+    return [("fragile", line) for line in lines]
+
+
 def _rows(proof: Proof, writer: Writer) -> list[Row]:
     rows, notes = claim_rows(proof, writer)
-    rows += _figures(proof, writer)
+    rows += _figures(proof, writer) + fragility_rows(proof, writer.as_latex)
     last = []
     if _has_short_identity(proof):
         first, *others = right_side(proof, writer)

@@ -43,9 +43,10 @@ class SelfTest(SageObject):
 
         sage: from sage_bellsos import families, self_test
         sage: test = self_test(families.partially_entangled(pi/8, pi/6)); test
-        Self-test proved: the quotient has dimension 4
-          {A0, A1}ψ = 0
-          {B0, B1}ψ = ψ
+        Self-test proved: reaching the bound fixes the state and the measurements
+          ...
+          relations:     {A0, A1}ψ = 0
+                         {B0, B1}ψ = ψ
           ...
         sage: test.reduce("B0*B1*B0 + B1 - B0"), test.relations()[1]
         (0, -1 + B0*B1 + B1*B0)
