@@ -86,7 +86,7 @@ def test_floats_in_a_constraint_of_three_outcomes():
     assert proof.verify() and abs(float(proof.bound()) - value) < 1e-5
 
 
-@pytest.mark.parametrize("near", [QQ((1, 4)), 0.2371])
+@pytest.mark.parametrize("near", [QQ((1, 4)), 0.2371, sqrt(2) / 6])
 def test_a_family_in_units_of_pi(near):
     t, xz = var("t"), measurements.xz
     proof = tailor([1, 0, 0, 1], ["ZX", [xz(pi * t), xz(-pi * t)]], near={t: near})

@@ -23,6 +23,7 @@ def test_a_maximally_entangled_state_has_two_parties(d):
 def test_multiples_sums_copies_and_pickles_know_it_too():
     v = states.maximally_entangled(4)
     others = 2 * v, v / sqrt(2), -v, v + v, copy(v), deepcopy(v), loads(dumps(v)), v.normalized()
+    others += v.n(), v.n() * 2, v.conjugate(), v.subs(x=1), loads(dumps(v.n(100)))
     assert [dimensions_of(w) for w in others] == [(4, 4)] * len(others)
 
 

@@ -107,8 +107,15 @@ def test_a_table_is_refused_in_every_layout(table):
     for given in (table.round(3).tolist(), (5000 * table).round()):
         with pytest.raises(ValueError, match="geometry.behavior"):
             violation(given, ["ZX", "ZX"])
+    with pytest.raises(ValueError, match="geometry.behavior"):
+        violation(dict(np.ndenumerate(table)))
     with pytest.warns(UserWarning, match="read as amplitudes"):
         assert read_state(table, Parties(each=2)).dimensions == (2,) * 4
+
+
+def test_a_series_of_counts_is_refused():
+    with pytest.raises(ValueError, match="counts"):
+        violation(pytest.importorskip("pandas").Series(COUNTS))
 
 
 def test_a_graph_is_no_list_of_amplitudes():

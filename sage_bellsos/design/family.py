@@ -25,7 +25,7 @@ from sage.symbolic.constants import pi
 from ..algebra.levels import Level
 from ..algebra.scenario import Scenario, Word
 from ..algebra.terms import Square, adjoint, left_multiple
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound
 from ..exact.floats import simplest_rational
 from ..exact.linalg import Vector, combination, relations, scaled
 from ..exact.number_domain import NumberDomain
@@ -41,7 +41,7 @@ from ..sdp.selection import cheapest_independent
 from ..symbolic.conditions import specialise
 from ..symbolic.function_domain import PI_ANGLE, PLAIN, FunctionDomain
 from ..symbolic.function_matrices import cleared, function_kernel, function_squares, normalised
-from ..symbolic.reading import InexactNumber, Substitution, to_scalar
+from ..symbolic.reading import Substitution, to_scalar
 from . import stages
 from .special_points import SpecialPoint, gram_of
 from .widening import Pencil, Point, value_at, widest
@@ -258,7 +258,7 @@ def tailor_family(model: Model, near: object, level: Level) -> Proof:
         progress.update("the given point")
         try:
             given = model.changed(change)
-        except (InexactNumber, TooLarge):
+        except ValueError:  # a float, or an angle whose cosine needs no field or too large a one
             given = None
         if given is None or not isinstance(given.domain, NumberDomain):
             change = _exact_point(domain, point, NEGLIGIBLE)

@@ -30,6 +30,13 @@ def parts_of(data: Any) -> list[object] | None:
     return list(np.asarray(data)) if getattr(data, "ndim", 0) else None
 
 
+def labelled_entries(data: Any) -> dict[object, object] | None:
+    """Return a pandas series as a dictionary, if its labels are more than row numbers."""
+    is_series = getattr(data, "ndim", 0) == 1 and hasattr(data, "to_dict")
+    is_labelled = is_series and all(isinstance(label, (str, tuple)) for label in data.index)
+    return data.to_dict() if is_labelled else None
+
+
 def as_array(data: object, where: str) -> Exact:
     """Return an object array of the entries as they were given."""
     level, shape = [data], []

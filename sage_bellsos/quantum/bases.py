@@ -14,8 +14,9 @@ from ..exact.linalg import array_of
 from ..sage_types import Exact, Floats
 from .arrays import as_array, floats_of, parts_of, scalar_at
 from .foreign import library_of
-from .kets import MATRIX_ROUNDINGS, simple_ratios
+from .kets import simple_ratios
 from .lookalikes import given_values
+from .matrix_states import MATRIX_ROUNDINGS
 from .nearby import NEARLY_PROJECTIVE, numerical_projectors
 from .projective import AS_BASIS
 

@@ -17,15 +17,20 @@ from ..exact.floats import DOUBLE, ROUNDINGS, simple_value, spacing
 from ..exact.linalg import array_of
 from ..exact.scalar import FLOATS, Scalar, unify_least
 from ..sage_types import Exact, Floats
-from .arrays import as_array, exact_entries, floats_of, parts_of, scalar_at
-from .densities import density_fault, has_unit_trace, is_near_hermitian
+from .arrays import as_array, exact_entries, floats_of, labelled_entries, parts_of, scalar_at
 from .foreign import foreign, library_of
-from .lookalikes import check_array, check_dictionary, given_values, is_normalised, is_table
+from .lookalikes import (
+    TO_BEHAVIOUR,
+    check_array,
+    check_dictionary,
+    given_values,
+    is_normalised,
+    is_table,
+)
+from .matrix_states import MATRIX_ROUNDINGS, as_density, mixed_refusal
 from .model import Index
 from .notation import read_ket_text
 from .state_vectors import own_dimensions
-
-MATRIX_ROUNDINGS = 64 * ROUNDINGS  # a density matrix has been through several products
 
 
 class Ket(NamedTuple):
@@ -111,6 +116,10 @@ def _sparse_ket(entries: Mapping[object, object], parties: Parties) -> Ket:
     for p, (top, d) in enumerate(zip(tops, dimensions)):
         integer(top, f"the index of party {p} in the state", below=d)
     ket = Ket(dimensions, dict(zip(indices, entries.values())))
+    if len(dimensions) > 3 and len(indices) == prod(dimensions):  # as in {(a, b, x, y): p}
+        values = given_values(array_of([ket.entries[i] for i in sorted(indices)], *dimensions))
+        if values is not None and not is_normalised(values) and is_table(values):
+            raise ValueError(f"the state looks like the table of a behaviour. {TO_BEHAVIOUR}")
     if any(isinstance(key, str) for key in entries) and _depends_on_order(ket):
         warn_user(
             "the first digit of each key is read as party 0. Qiskit's to_dict() has qubit 0 last, "
@@ -130,59 +139,6 @@ def _depends_on_order(ket: Ket) -> bool:
     return bool(miss > MATRIX_ROUNDINGS * DOUBLE * abs(values).max())
 
 
-def _as_density(matrix: Exact, is_stated: bool) -> Exact | None:
-    """Return its ket if it is pure, itself if mixed, or ``None`` if it may hold amplitudes."""
-    scalars = [scalar_at(x, "an entry of the state") for x in matrix.flat]
-    rho, step = array_of(scalars, *matrix.shape), max(map(spacing, matrix.flat))
-    if has_symbols := any(x.symbols() for x in scalars):
-        is_meant = any(rho.diagonal()) and (rho == rho.conj().T).all()
-        fault = None if is_meant else "it is not Hermitian and positive"
-        pivot = next((i for i, x in enumerate(rho.diagonal()) if x), 0)
-    else:
-        values = floats_of(matrix, "the state")
-        fault, pivot = density_fault(values), int(np.argmax(values.diagonal().real))
-        is_meant = has_unit_trace(values) or is_near_hermitian(values) and not is_normalised(values)
-        is_plain = not fault and np.allclose(values, values.conj().T)
-        if not (is_stated or has_unit_trace(values)) and (not is_plain or is_table(values)):
-            check_array(matrix, are_parties_known=False)
-    size, as_amplitudes = len(rho), f"if these are amplitudes, pass dimensions={list(rho.shape)}"
-    if fault and (is_stated or is_meant):
-        raise ValueError(
-            f"the state is a {size} by {size} matrix, but no density matrix: {fault}"
-            + ("" if is_stated else f"; {as_amplitudes}")
-        )
-    if fault:
-        warn_user(
-            f"the state is no density matrix, so it is read as the amplitudes of two parties of "
-            f"dimension {size}; pass dimensions={list(rho.shape)} to confirm that"
-        )
-        return None
-    if not (is_stated or has_symbols or has_unit_trace(values)) and is_normalised(values):
-        warn_user(
-            f"the state is read as a density matrix, though its trace is not 1; {as_amplitudes}"
-        )
-    if has_symbols or not step:
-        is_pure = (np.outer(rho[:, pivot], rho[:, pivot].conj()) == rho * rho[pivot, pivot]).all()
-    else:
-        column = values[:, pivot] / values[pivot, pivot]
-        miss = abs(np.outer(column, column.conj()) - values / values[pivot, pivot]).max()
-        is_pure = miss <= MATRIX_ROUNDINGS * step
-    return matrix[:, pivot] if is_pure else matrix
-
-
-def _mixed_refusal(matrix: Exact, is_stated: bool) -> ValueError:
-    purity = ""
-    if not any(scalar_at(x, "an entry of the state").symbols() for x in matrix.flat):
-        values = floats_of(matrix, "the state")
-        purity = f" (purity {np.vdot(values, values).real / np.trace(values).real ** 2:.9g})"
-    return ValueError(
-        f"the state is a mixed density matrix{purity}, and only a pure state is the sole maximiser "
-        "of an inequality. Call violation(state) for the inequality that it violates best, or "
-        "pass a ket, such as its leading eigenvector"
-        + ("" if is_stated else f"; if these are amplitudes, pass dimensions={list(matrix.shape)}")
-    )
-
-
 def _cuts(shape: Iterable[int]) -> set[int]:
     return set(accumulate(shape, operator.mul)) - {1}
 
@@ -197,6 +153,7 @@ def read_ket(state: object, parties: Parties) -> Ket:
 def read_state(state: object, parties: Parties, may_be_mixed: bool = True) -> Ket | Density:
     """Read a pure state as :func:`read_ket` does, or a mixed density matrix."""
     state = read_ket_text(state) if isinstance(state, str) else state
+    state = labelled_entries(state) or state
     if isinstance(state, Mapping):
         return _sparse_ket(state, parties)
     declared, parties = foreign(state), parties.or_else(own_dimensions(state))
@@ -215,10 +172,10 @@ def read_state(state: object, parties: Parties, may_be_mixed: bool = True) -> Ke
     is_joint = len(shape) == 2 and shape[0] == shape[1] and bool(declared or parties.fit(shape[0]))
     is_stated = bool(declared or parties.listed)
     if is_joint and (is_stated or not ZZ(shape[0]).is_prime()):
-        column = _as_density(array.reshape(shape), is_stated)
+        column = as_density(array.reshape(shape), is_stated)
         if column is not None and column.ndim == 2:
             if not may_be_mixed:
-                raise _mixed_refusal(column, is_stated)
+                raise mixed_refusal(column, is_stated)
             mixed, column = column, column.diagonal()
         array, shape = (array, shape) if column is None else (column, ())
     elif declared is None:

@@ -28,7 +28,8 @@ from ..size_limits import check_size
 from ..symbolic.reading import InexactNumber
 from .arrays import exact_entries, floats_of, require_numbers
 from .densities import nearest_state, repair_note, trace_distance
-from .kets import MATRIX_ROUNDINGS, Density, Ket, simple_ratios
+from .kets import Density, Ket, simple_ratios
+from .matrix_states import MATRIX_ROUNDINGS
 from .model import Index, Model, least_model
 from .nearby import nearby_mixture
 from .numerical import NumericalRealization, pair_tensor

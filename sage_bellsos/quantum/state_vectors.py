@@ -8,12 +8,15 @@ which gives way to ``dimensions`` and to the sizes of the measurements.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, wraps
 
 import numpy as np
 
 from ..pickles import Reduced, reduced, restores
 from ..sage_types import Floats, Matrix
+
+# Methods that change each entry, and build a vector of another class.
+ENTRYWISE = ("numerical_approx", "conjugate", "subs", "simplify_full")
 
 
 class _Shared:
@@ -54,7 +57,16 @@ def _shared_class(base: type, dimensions: tuple[int, ...]) -> type:
         plain = vector.parent()(vector.list())
         return reduced("state vector", plain, dimensions, vector.is_immutable())
 
+    def keeping(name: str) -> Callable[..., Matrix]:
+        @wraps(getattr(base, name))
+        def method(vector: Matrix, *arguments: object, **options: object) -> Matrix:
+            result = getattr(base, name)(vector, *arguments, **options)
+            return result if own_dimensions(result) else shared(result, dimensions)
+
+        return method
+
     members = {"party_dimensions": dimensions, "__reduce__": reduce, "__module__": __name__}
+    members |= {name: keeping(name) for name in ENTRYWISE if hasattr(base, name)}
     return type(base.__name__, (base, _Shared), members)
 
 
