@@ -68,12 +68,18 @@ def test_a_computed_float_is_a_limit(R, kind):
 def test_a_rounded_constraint_is_weaker_at_every_strategy(R, seed):
     values = np.random.default_rng(seed).normal(size=(3, 3)) * 10.0 ** (3 * seed - 4)
     p = R.from_table(values, "correlator")
-    with pytest.warns(UserWarning, match="safe way"):
-        _, (above, high, low), _ = weakened(Stated([p], [p], []))
+    (_, (above, high, low), _), _ = weakened(Stated([p], [p], []), 8)
     given = R.from_table([[QQ(x.as_integer_ratio()) for x in row] for row in values], "correlator")
     for difference in (above - given, high - given, low + given):
         (constant, *others) = np.array(difference.to_table("correlator"), dtype=object).flat
         assert sum(map(abs, others)) <= constant < abs(values).max() / 10**6
+
+
+@pytest.mark.parametrize("kind", ["inequalities", "equalities"])
+def test_a_computed_maximum_is_a_limit(R, kind):
+    with pytest.warns(UserWarning, match="safe way"):
+        proof = certify(R("P_A(0|0)"), 2, **{kind: [CHSH - 2.8284271247441234]})
+    assert proof.verify() and 0.5 < proof.bound() < 0.5031  # the value at 2.8284
 
 
 def test_floats_in_a_constraint_of_three_outcomes():

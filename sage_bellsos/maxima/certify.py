@@ -23,7 +23,7 @@ from ..algebra.levels import Level
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
 from ..arguments import fraction_of_one
-from ..bounds.constraints import Constraints, read_constraints
+from ..bounds.constraints import Constraints, Stated, read_constraints
 from ..bounds.relaxation import TOLERANCE, Relaxation
 from ..errors import CertificateNotFound, SolverError, warn_user
 from ..exact.linalg import combination, rows_of
@@ -35,7 +35,7 @@ from ..proofs.certificate import Certificate, certificate_of
 from ..sage_types import Element
 from .multipliers import exact_constraints, with_multipliers
 from .rescaling import Rescaling
-from .weakening import weakened
+from .weakening import DIGITS, weakened
 
 DEFAULT_TOLERANCE = 1e-6  # what the solvers reach with digits to spare
 LEAST_TOLERANCE = 1e-12  # no solver in floats does better
@@ -164,8 +164,26 @@ def certify(
         (True, 0.83072)
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
-    (domain, terms), scenario = algebraic_terms(S), S.parent().scenario
-    stated = weakened(read_constraints(scenario, equalities, inequalities, relations))
+    given = read_constraints(
+        hermitian_expression(S).parent().scenario, equalities, inequalities, relations
+    )
+    for digits in DIGITS:
+        stated, note = weakened(given, digits)
+        try:
+            certificate = _certified(S, level, tolerance, solver, stated)
+            break
+        except (SolverError, CertificateNotFound):
+            if not note or digits == DIGITS[-1]:
+                raise
+    if note:
+        warn_user(note)
+    return certificate
+
+
+def _certified(
+    S: BellPolynomial, level: Level, tolerance: float, solver: str | None, stated: Stated
+) -> Certificate:
+    domain, terms = algebraic_terms(S)
     if not exact_constraints(stated, domain)[1] and not S.local_degree():
         return certificate_of(Certificate(S, S.coefficient(1), []).proof.checked())
     rescaling = Rescaling.of(domain, terms)
