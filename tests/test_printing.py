@@ -88,6 +88,7 @@ def assert_squares(proof, pairs, names, value):
 
 
 def notation_in(written, proof):
+    written = re.sub(r"\\text\{([^{}]*)\}", r"\1", written)
     return Notation(
         proof.proof.scenario.outcomes, re.sub(r"\n {17}", " ", written).split("proof:")[0]
     )

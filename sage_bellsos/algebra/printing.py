@@ -30,7 +30,7 @@ NAME = re.compile(r"(?<![\w.?])[^\W\d]\w*(?![\w(])")  # neither a function nor t
 ROOT = re.compile(r"\bzeta(\d+)\b(?:\^(\d+))?")
 LATEX_ROOT = re.compile(r"\\zeta_\{(\d+)\}(?:\^\{(\d+)\})?")
 RADICAL_ORDERS = (8, 12, 24)  # the cyclotomic fields that I and square roots of integers span
-SMALL_HEIGHT = 10**6  # radicals of longer numbers are slow to find, and no easier to read
+SMALL_HEIGHT = 10**20  # radicals of longer numbers are slow to find, and no easier to read
 
 
 def latex_names(algebra: Ring, symbols: Mapping[str, str]) -> dict[str, str]:

@@ -138,7 +138,8 @@ class Writer:
     def party(self, p: int) -> str:
         """Name a party by its letter, or else by its generators."""
         own = [name for (q, _), name in zip(self.scenario.settings, self.names) if q == p]
-        return self._stems[p] if self._stems else f"[{', '.join(own)}]"
+        braces = r"\{%s\}" if self.as_latex else "{%s}"
+        return self._stems[p] if self._stems else braces % ", ".join(own)
 
     def projectors(self, word: Word) -> str:
         """Typeset a word whose letters are settings with outcomes."""

@@ -37,7 +37,11 @@ def radicals(domain: NumberDomain, x: Element) -> Expression:
         form = _real_form(domain, x)
     else:
         real = (x + domain.conj(x)) / 2
-        form = _with_root(domain, real, -((x - real) ** 2), domain.approx(x - real).imag, True)
+        if domain.order and domain.order % 4 == 0:  # which holds i, so no root need be taken
+            parts = [_real_form(domain, y) for y in (real, (x - real) / domain.root_of_unity(4))]
+            form = None if any(y is None for y in parts) else parts[0] + parts[1] * SR(-1).sqrt()
+        else:
+            form = _with_root(domain, real, -((x - real) ** 2), domain.approx(x - real).imag, True)
     return form if form is not None and len(str(form)) <= SHORT else None
 
 

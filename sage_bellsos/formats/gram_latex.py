@@ -28,6 +28,7 @@ from .shorthand import (
 
 # Sizes of type, with their points, and the most lines for which each is used.
 SIZES = [(r"\small", 9, 30), (r"\footnotesize", 8, 65), (r"\scriptsize", 7, inf)]
+MOST_ON_A_LINE = 40  # numbers; it tells that a form is too long before writing it
 
 
 class _Grid(NamedTuple):
@@ -208,6 +209,8 @@ class GramTypesetter:
 
     def data(self, room: int | None) -> str | None:
         """Return the nullifiers and the matrix, unless they need more than ``room`` lines."""
+        if room is not None and sum(map(bool, self.gram.numbers())) > MOST_ON_A_LINE * room:
+            return None
         parts, start = [], len(self.proof.squares)
         for block in self.gram.blocks:
             parts += self._parts(block, start) if block[1] else []

@@ -49,6 +49,8 @@ class ExactWriter(Writer):
         # Otherwise the field grows to hold the constants that turn up in formulas.
         self.field = one_field(proof, witness, "to be exported") if self.is_algebraic else RATIONALS
         self.alpha, self.uses_alpha, self.seeks_radicals = self.letter(r"\alpha"), False, True
+        if self.field.order == 4:  # its generator needs no second name
+            self.alpha = "i"
         self.full = full or not self.is_algebraic  # no file holds symbols
         self.has_outcomes = False
 
@@ -131,7 +133,7 @@ class ExactWriter(Writer):
             f"Let ${definition}$, and ${self.omega}^t = e^{{2\\pi i t/3}}$.\n"
             for definition in self.definitions()
         )
-        if not self.uses_alpha:
+        if not self.uses_alpha or self.alpha == "i":
             return text
         real, imaginary, radius = map(fraction, isolating_disc(self.field))
         x, powers = self.letter("x"), reversed(list(enumerate(self.field.polynomial)))

@@ -98,7 +98,7 @@ def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
         f"where Q = {with_decimal(proof.scalar(proof.bound), False)}",
         *(line.removeprefix("  ") for line in indented(_subject(bound))),
         *_use(bound),
-        *(line.removeprefix("  ") for line in indented(fragility_rows(proof))),
+        *(line.removeprefix("  ") for line in indented(fragility_rows(proof, writer_of(proof)))),
     ]
     if conjugation:
         lines.append("The state itself is extracted, though the measurements may be conjugated.")

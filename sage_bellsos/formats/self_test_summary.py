@@ -22,7 +22,7 @@ def summary(witness: Witness, status: str) -> str:
     rows += [
         ("up to", "complex conjugation, or a mixture with the conjugate")
     ] * witness.conjugation
-    rows += fragility_rows(proof)
+    rows += fragility_rows(proof, writer)
     relations, shown = key_relations(witness), list[str]()
     for relation in relations:
         if len(shown) < SHOWN_RELATIONS and len(relation.value) <= LONGEST_RELATION // 5:

@@ -174,16 +174,20 @@ def _gram_form(proof: Proof, writer: Writer) -> list[str]:
         f"over {_count(len(relabellings), 'relabelling')} {writer.math(g)}, " * is_summed
         + f"with {writer.math(G)} positive definite, {shape}"
     )
-    source = (
-        r"gram\_form() and latex\_proof()" if writer.as_latex else "gram_form() and latex_proof()"
-    )
-    lines = [_sentence(writer, remark + ";"), _sentence(writer, f"{source} give the numbers")]
+    source = "gram_form() and latex_proof() give the numbers"
+    lines = [_sentence(writer, remark + ";"), _sentence(writer, source)]
     rest = r" + \text{the multiples}" if writer.as_latex else " + the multiples"
     return [identity + rest * bool(proof.constraints), *lines]
 
 
 def _sentence(writer: Writer, sentence: str) -> str:
-    return rf"\text{{{sentence}}}" if writer.as_latex else sentence
+    """In LaTeX, leave formulas and special signs outside the text, where MathJax reads them."""
+    if not writer.as_latex:
+        return sentence
+    pieces = sentence.split("$")
+    pieces[::2] = (rf"\text{{{x}}}" for x in pieces[::2])
+    pieces[::2] = (re.sub("[%_]", r"}\\\g<0>\\text{", x) for x in pieces[::2])
+    return "".join(pieces).replace(r"\text{}", "")
 
 
 def _lines(writer: Writer, pieces: Sequence[str]) -> list[str]:
@@ -210,18 +214,14 @@ def weakness(proof: Proof) -> str | None:
         return None
 
 
-def fragility_rows(proof: Proof, as_latex: bool = False) -> list[Row]:
-    if (found := weakness(proof)) is None:
-        return []
-    lines = [f"{found};", *ADVICE]
-    if as_latex:
-        lines = [r"\text{" + line.replace("%", r"}\%\text{") + "}" for line in lines]
-    return [("fragile", line) for line in lines]
+def fragility_rows(proof: Proof, writer: Writer) -> list[Row]:
+    found = weakness(proof)
+    return [("fragile", _sentence(writer, x)) for x in (f"{found};", *ADVICE)] if found else []
 
 
 def _rows(proof: Proof, writer: Writer) -> list[Row]:
     rows, notes = claim_rows(proof, writer)
-    rows += _figures(proof, writer) + fragility_rows(proof, writer.as_latex)
+    rows += _figures(proof, writer) + fragility_rows(proof, writer)
     last = []
     if _has_short_identity(proof):
         first, *others = right_side(proof, writer)

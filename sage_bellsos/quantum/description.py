@@ -229,12 +229,21 @@ class _ExactDisplay(_Display):
         norm, scale = self.scalar(model.squared_norm), SCALARS.one()
         if _is_heavy(norm):
             return self.kets([(_decimal(amplitude(model, i)), i) for i in shown], count)
-        rationals = [x.rational() for x in shown.values()]
-        if None not in rationals:
-            scale /= gcd(rationals)
+        # Integers stay in sight if their common factor is left outside, complex ones too.
+        is_rational = all(x.rational() is not None for x in shown.values())
+        is_integral = is_rational or (
+            isinstance(model.domain, NumberDomain)
+            and not all(x.is_real() for x in shown.values())
+            and all((x * x.conjugate()).rational() is not None for x in shown.values())
+            and all(self.short(x) for x in shown.values())
+        )
+        if is_rational:
+            scale /= gcd([x.rational() for x in shown.values()])
+        elif is_integral:
+            scale /= gcd([c for x in shown.values() for c in x.value.list()])
         total = self.short(norm * scale**2)
         is_plain = all(m == 1 for metric in model.metrics for m in metric)
-        if is_plain and (norm.symbols() or None not in rationals and total) and total != "1":
+        if is_plain and (norm.symbols() or is_integral and total) and total != "1":
             terms = [(self.number(x * scale, SCALARS.one()), i) for i, x in shown.items()]
             return _over_root(self.kets(terms, count), total)
         inverse = ~norm
@@ -303,8 +312,11 @@ class _ExactDisplay(_Display):
         )
 
     def exact_vector(self, v: Exact, metric: Exact) -> list[str] | None:
-        entries = [(k, self.scalar(v[k]), self.scalar(m / metric[0])) for k, m in enumerate(metric)]
-        entries = [(k, c, m / entries[np.flatnonzero(v)[0]][2]) for k, c, m in entries if c]
+        entries = [(k, self.scalar(c), self.scalar(metric[k])) for k, c in enumerate(v) if c]
+        sizes = [(c * c.conjugate() * m).rational() for _, c, m in entries]
+        is_mixed = any(m != entries[0][2] for _, _, m in entries)
+        common = gcd(sizes) if is_mixed and None not in sizes else entries[0][2]
+        entries = [(k, c, m / common) for k, c, m in entries]
         norm = self.short(sum((c * c.conjugate() * m for _, c, m in entries), SCALARS.zero()))
         amplitudes = []
         for k, c, m in entries:

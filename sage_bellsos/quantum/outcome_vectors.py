@@ -34,7 +34,7 @@ def _shortest_multiple(domain: NumberDomain, v: Exact) -> Exact:
     first = (columns * columns.qflll())[0].sage()
     starts = range(0, len(first), domain.degree)
     short = array_of([domain.from_coordinates(first[k : k + domain.degree]) for k in starts])
-    return short if PLAINNESS * _digits(domain, short) < _digits(domain, v) else v
+    return short if PLAINNESS * _digits(domain, short) + len(v) < _digits(domain, v) else v
 
 
 def outcome_vectors(model: Model, party: int, setting: int) -> list[tuple[int, Exact]]:
