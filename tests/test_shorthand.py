@@ -273,8 +273,6 @@ def test_names_keep_their_accents_and_subscripts():
     R = BellAlgebra(2, 2, 2, names=["A₀", "Ä0", "B0", "B₀"])
     assert [latex(y) for y in R.gens()[:2]] == ["A_{0}", r"\ddot{A}_{0}"]
     assert len({str(latex(y)) for y in R.gens()}) == 4 and "[" not in latex(R.sum(R.gens()))
-    S = R.gen(0) * R.gen(3) - 2 * R.gen(1) * R.gen(2)
-    assert R(str(S)) == S and R("A₀² − ½") == q("1/2")
 
 
 def five_squares():

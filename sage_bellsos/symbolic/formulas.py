@@ -73,28 +73,15 @@ def _vulgar_fraction(match: re.Match[str]) -> str:
     return f"({match[1] or 0}+{fraction})"
 
 
-def _plain_signs(text: str) -> str:
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^({m[0].translate(SUPERSCRIPTS)})", text)
-    text = re.sub("([0-9]*)([¼-¾⅐-⅞])", _vulgar_fraction, text)
-    pieces = text.translate(SIGNS).split("𝟙")  # NFKC would make the identity a digit
-    return "𝟙".join(unicodedata.normalize("NFKC", piece) for piece in pieces)
-
-
-def plain_text(text: str, atoms: re.Pattern[str] | None = None) -> str:
-    """
-    Rewrite Unicode and LaTeX in the parser's own signs. Unknown commands are left to fail.
-
-    Names among the ``atoms``, such as ``A₀``, stay as they are.
-    """
+def plain_text(text: str) -> str:
+    """Rewrite Unicode and LaTeX in the parser's own signs. Unknown commands are left to fail."""
     for pattern, replacement in REWRITINGS if "\\" in text else ():
         text = re.sub(pattern, replacement, text)
     text = re.sub(r"\\([A-Za-z]+)", lambda m: f" {COMMANDS.get(m[1], m[0])} ", text)
-    pieces, start = [], 0
-    for name in atoms.finditer(text) if atoms and not text.isascii() else ():
-        if not name[0].isascii() and re.fullmatch(r"\w+", name[0]):
-            pieces += [_plain_signs(text[start : name.start()]), name[0]]
-            start = name.end()
-    text = "".join(pieces) + _plain_signs(text[start:])
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^({m[0].translate(SUPERSCRIPTS)})", text)
+    text = re.sub("([0-9]*)([¼-¾⅐-⅞])", _vulgar_fraction, text)
+    pieces = text.translate(SIGNS).split("𝟙")  # NFKC would make the identity a digit
+    text = "𝟙".join(unicodedata.normalize("NFKC", piece) for piece in pieces)
     return re.sub(r"\^\s*(?:†|\{\s*†\s*\})", "†", text)
 
 
@@ -122,9 +109,9 @@ class Parser(Generic[Value]):
 
     def __init__(self, text: str, atoms: Iterable[str] = ()) -> None:
         check_size("terms", len(text) // 10, "a tenth of the length of the text")
-        self.atoms = re.compile("|".join(atoms) or "(?!)")
-        self.text, self.position, self.depth = plain_text(text, self.atoms), 0, 0
+        self.text, self.position, self.depth = plain_text(text), 0, 0
         self.open: list[str] = []
+        self.atoms = re.compile("|".join(atoms) or "(?!)")
         self.tokens = re.compile(
             rf"{NUMBER}|zeta[1-9][0-9]{{0,3}}|{'|'.join(FUNCTIONS)}|sqrt|\\frac|e\s*\^"
             r"|(?:pi|I|i|𝟙)(?![0-9])|\*\*|[<>]=|[-+*/^†⊗()<>\[\]{}]"
