@@ -10,6 +10,7 @@ from ..bounds.local_polytope import LocalPolytope, check_program_size
 from ..bounds.slices import Behavior
 from ..errors import CertificateNotFound
 from ..exact.number_domain import NumberDomain
+from ..kernel.detection import Detectors
 from ..kernel.polytope import behavior_of
 from ..proofs.violation_result import Violation
 from ..quantum.mixed import in_floats, mixed_pairs, mixture_model
@@ -26,6 +27,7 @@ def violation(
     measurements: object = None,
     dimensions: int | Sequence[int] | None = None,
     minimize: Literal["visibility", "efficiency"] = "visibility",
+    missed: Literal["merged", "kept"] = "merged",
 ) -> Violation:
     r"""
     Return the Bell inequality that a state or a behaviour violates best.
@@ -44,6 +46,8 @@ def violation(
     - ``dimensions`` -- (default: equal and prime, or an array's shape) the local dimensions
     - ``minimize`` -- (default: ``"visibility"``) the visibility that is needed among uniformly
       random outcomes, or the detection ``"efficiency"``
+    - ``missed`` -- (default: ``"merged"``) for the efficiency, whether a missed click is merged
+      into the best fixed outcome of its setting, or ``"kept"`` as a further outcome, the last
 
     Floats stand for simple exact numbers. Otherwise the input moves by about `10^{-5}` at most, or
     by what makes a density matrix positive, with a warning. For measured frequencies, the result
@@ -56,6 +60,12 @@ def violation(
         sage: best.value(), best.local_bound(), best.visibility(), best.efficiency()
         (4, 2, 1/2, 1/2*sqrt(21) - 3/2)
 
+    Detectors may be worse if their missed clicks are kept as a third outcome::
+
+        sage: ghz = "|000> + |111>", ["XY", "XY", "XY"]
+        sage: violation(*ghz, minimize="efficiency", missed="kept").efficiency()
+        3/4
+
     A Werner state, whose settings are searched::
 
         sage: singlet = vector([0, 1, -1, 0])
@@ -67,6 +77,10 @@ def violation(
     """
     if not isinstance(minimize, str) or minimize not in ("visibility", "efficiency"):
         raise ValueError(f'minimize must be "visibility" or "efficiency", not {minimize!r}')
+    if not isinstance(missed, str) or missed not in ("merged", "kept"):
+        raise ValueError(f'missed must be "merged" or "kept", not {missed!r}')
+    if missed == "kept" and minimize != "efficiency":
+        raise ValueError('missed="kept" needs minimize="efficiency": a visibility has no misses')
     experiment, model, is_searched = None, None, False
     if not isinstance(state, Realization) and not is_behavior(state):
         experiment = read_experiment(state, measurements, dimensions)
@@ -80,17 +94,19 @@ def violation(
     else:
         scenario, domain, behavior = read_behavior(cast(Behavior, state))
     check_program_size(scenario)
+    detectors = Detectors(scenario, missed == "kept")
     if minimize == "efficiency":
-        check_efficiency_size(scenario)
+        check_efficiency_size(detectors)
     polytope = LocalPolytope(scenario)
+    seen = LocalPolytope(detectors.scenario) if detectors.keep_misses else polytope
     if experiment is not None:
         is_searched = len(experiment.projectors) < scenario.parties
-        model = _completed(experiment, polytope, minimize == "efficiency")
+        model = _completed(experiment, polytope, seen if minimize == "efficiency" else None)
     if model is not None:
         domain, behavior = behavior_of(model)
     proof = least_visibility(polytope, cast(NumberDomain, domain), behavior)
     if minimize == "efficiency" and proof.is_nonlocal():
-        proof = least_efficiency(polytope, proof)
+        proof = least_efficiency(seen, proof)
     if not (proof := replace(proof, model=model)).is_verified:
         raise CertificateNotFound(
             "the solution of the linear program failed its exact verification"
@@ -98,15 +114,22 @@ def violation(
     return Violation(proof, is_searched)
 
 
-def _completed(experiment: Experiment, polytope: LocalPolytope, for_efficiency: bool) -> Model:
-    """Return the model of an experiment, after a search for any settings that it lacks."""
+def _completed(
+    experiment: Experiment, polytope: LocalPolytope, seen: LocalPolytope | None
+) -> Model:
+    """
+    Return the model of an experiment, after a search for any settings that it lacks.
+
+    For the efficiency, ``seen`` is the polytope of the behaviours with missed clicks.
+    """
     given, outcomes = experiment.projectors, experiment.scenario.outcomes
     found = {}
     if len(given) < len(outcomes):
         rows = in_floats(experiment.dimensions, experiment.mixture)
         bases = {p: list(map(basis_of, row)) for p, row in given.items()}
         search = SettingSearch(polytope, mixed_pairs(rows, experiment.dimensions), bases)
-        found = exact_settings(search, search.run(for_efficiency), experiment.field())
+        lossy = None if seen is None else search.seen_in(seen)
+        found = exact_settings(*search.run(lossy), experiment.field())
     projectors = [
         given.get(p) or [found[p, x] for x in range(len(row))] for p, row in enumerate(outcomes)
     ]

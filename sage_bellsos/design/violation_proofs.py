@@ -16,13 +16,12 @@ from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario
 from ..algebra.tables import table_terms
-from ..bounds.local_polytope import Crossing, LocalPolytope
+from ..bounds.local_polytope import Crossing, LocalPolytope, check_program_size
 from ..exact.linalg import approximate, boxed, entrywise
 from ..exact.number_domain import NumberDomain
 from ..exact.root_values import RootValues
-from ..kernel.detection import with_losses
+from ..kernel.detection import Detectors, with_losses
 from ..kernel.polytope import Mixture, noise_strategies
-from ..kernel.strategies import all_strategies, strategy_count
 from ..kernel.violation import ViolationProof
 from ..progress import Progress
 from ..sage_types import Exact, Rational
@@ -32,9 +31,10 @@ from .violation_search import least_numerical_efficiency
 PROBE = 10**6  # a step of 1/PROBE above a numerical threshold is clear of its error
 
 
-def check_efficiency_size(scenario: Scenario) -> None:
+def check_efficiency_size(detectors: Detectors) -> None:
+    check_program_size(detectors.scenario)
     what = "the number of ways to answer a missed click, each of which needs a linear program,"
-    check_size("search_moments", strategy_count(scenario), what)
+    check_size("search_moments", detectors.miss_count(), what)
 
 
 def _in_integers(scenario: Scenario, facet: Exact) -> tuple[Exact, Rational]:
@@ -63,20 +63,20 @@ def least_visibility(
 
 
 def _with_facet(proof: ViolationProof, crossing: Crossing) -> ViolationProof:
-    coefficients, bound = _in_integers(proof.scenario, crossing.facet)
+    coefficients, bound = _in_integers(proof.seen, crossing.facet)
     return replace(proof, coefficients=coefficients, bound=bound, mixture=())
 
 
 def _lossy_models(polytope: LocalPolytope, proof: ViolationProof) -> list[Mixture] | Crossing:
     """Return the local models at the proof's threshold, or a facet that is violated there."""
     assert proof.threshold is not None
-    scenario, dice = proof.scenario, noise_strategies(proof.scenario)
+    scenario, lossless, dice = proof.seen, proof.lossless(), noise_strategies(proof.seen)
     reals = RootValues(proof.domain, proof.threshold.efficiency, scenario.parties)
     eta, models = reals.field.gen(), list[Mixture]()
     with Progress("local models") as progress:
-        for i, missed in enumerate(all_strategies(scenario)):
-            progress.update(f"{i} of {strategy_count(scenario)}")
-            crossing = polytope.crossing(reals, with_losses(scenario, proof.behavior, missed, eta))
+        for i, missed in enumerate(proof.detectors.misses()):
+            progress.update(f"{i} of {proof.detectors.miss_count()}")
+            crossing = polytope.crossing(reals, with_losses(scenario, lossless, missed, eta))
             if reals.sign(crossing.spare) < 0:
                 return crossing
             share = crossing.spare / len(dice)
@@ -85,14 +85,21 @@ def _lossy_models(polytope: LocalPolytope, proof: ViolationProof) -> list[Mixtur
 
 
 def least_efficiency(polytope: LocalPolytope, proof: ViolationProof) -> ViolationProof:
-    """Start from the proof of the least visibility, of a behaviour that is not local."""
+    """
+    Start from the proof of the least visibility, of a behaviour that is not local.
+
+    Misses are kept if the polytope has outcomes for them.
+    """
+    if polytope.scenario != proof.scenario:
+        proof = replace(proof, keeps_misses=True)
+        proof = _with_facet(proof, polytope.crossing(proof.domain, proof.lossless()))
     assert proof.threshold is not None
-    numerical = approximate(proof.domain, proof.behavior)
+    numerical = approximate(proof.domain, proof.lossless())
     start = float(proof.threshold.efficiency.number)
-    efficiency, missed = least_numerical_efficiency(polytope, numerical, start)
+    efficiency, missed = least_numerical_efficiency(polytope, proof.detectors, numerical, start)
     probe = QQ((int(np.ceil(efficiency * PROBE)) + 1, PROBE))
     if missed is not None and float(probe) < start:
-        lossy = with_losses(proof.scenario, proof.behavior, missed, probe)
+        lossy = with_losses(proof.seen, proof.lossless(), missed, probe)
         crossing = polytope.crossing(proof.domain, lossy)
         if proof.domain.sign(crossing.spare) < 0:
             proof = _with_facet(proof, crossing)

@@ -90,7 +90,9 @@ def exact_settings(search: SettingSearch, best: Candidate, field: Domain) -> Set
     best = _standardised(search, best)
     limit = best.figure + (min(LOSS, (1 - best.figure) / 2) if best.figure < 1 - FAINT else LOSS)
     numerical = {
-        (p, x): [projector(best.bases[p][x], a) for a in range(search.scenario.outcomes[p][x])]
+        (p, x): [
+            projector(best.bases[p][x], a) for a in range(search.detectors.ideal.outcomes[p][x])
+        ]
         for p, x in search.free
     }
     for exact in _roundings(numerical, field):

@@ -28,9 +28,9 @@ import scipy
 from ..algebra.tables import contract
 from ..bounds.local_polytope import VISIBLE, LocalPolytope
 from ..interrupts import is_for_caller, report_kept
-from ..kernel.detection import click_terms, loss_maps, with_losses
+from ..kernel.detection import Detectors, click_terms, loss_maps, with_losses
 from ..kernel.polytope import answer_vector
-from ..kernel.strategies import Strategy, all_strategies
+from ..kernel.strategies import Strategy
 from ..progress import Progress
 from ..quantum.mixed import numerical_behavior
 from ..quantum.numerical import (
@@ -86,23 +86,23 @@ def _first_rise(c: Floats) -> tuple[float, int]:
     return float(high), int(rows[np.argmax(c[rows] @ powers(high))])
 
 
-def _threshold(polytope: LocalPolytope, facet: Floats, behavior: Floats) -> tuple[float, Strategy]:
-    efficiency, row = _first_rise(click_terms(polytope.scenario, -facet, behavior))
-    return efficiency, next(islice(all_strategies(polytope.scenario), row, None))
+def _threshold(detectors: Detectors, facet: Floats, behavior: Floats) -> tuple[float, Strategy]:
+    efficiency, row = _first_rise(click_terms(detectors, -facet, behavior))
+    return efficiency, next(islice(detectors.misses(), row, None))
 
 
 def least_numerical_efficiency(
-    polytope: LocalPolytope, behavior: Floats, efficiency: float
+    polytope: LocalPolytope, detectors: Detectors, behavior: Floats, efficiency: float
 ) -> tuple[float, Strategy | None]:
     """Lower an efficiency as far as any facet allows; return the missed outcomes, if it fell."""
     best = None
-    for missed in all_strategies(polytope.scenario):
+    for missed in detectors.misses():
         for _ in range(ROUNDS):
             lossy = with_losses(polytope.scenario, behavior, missed, efficiency)
             spare, facet = polytope.numerical_crossing(lossy)
             if (
                 spare > -VISIBLE
-                or (found := _threshold(polytope, facet, behavior))[0] >= efficiency
+                or (found := _threshold(detectors, facet, behavior))[0] >= efficiency
             ):
                 break
             efficiency, best = found
@@ -118,6 +118,13 @@ class SettingSearch:
         self.polytope, self.scenario, self.pairs = polytope, polytope.scenario, pairs
         self.given, self.random = given, np.random.default_rng(0)
         self.free = [(p, x) for p, x in self.scenario.settings if p not in given]
+        self.detectors = Detectors(self.scenario)
+
+    def seen_in(self, polytope: LocalPolytope) -> SettingSearch:
+        """Return the search for detectors that keep misses, if the polytope has their outcomes."""
+        other = SettingSearch(polytope, self.pairs, self.given)
+        other.detectors = Detectors(self.scenario, polytope.scenario != self.scenario)
+        return other
 
     def _operators(self, bases: Bases) -> list[Floats]:
         return list(map(stacked_operators, bases, self.scenario.outcomes))
@@ -163,7 +170,7 @@ class SettingSearch:
         if candidate.missed is None:
             strength = 1 - float(np.vdot(candidate.facet, behavior))
             return replace(candidate, figure=1 / max(strength, VISIBLE))
-        efficiency, missed = _threshold(self.polytope, candidate.facet, behavior)
+        efficiency, missed = _threshold(self.detectors, candidate.facet, behavior)
         return replace(candidate, figure=efficiency, missed=missed)
 
     def turned(
@@ -180,7 +187,7 @@ class SettingSearch:
                 break
         return candidate
 
-    def _settled(self, candidate: Candidate, gain: float) -> Candidate:
+    def settled(self, candidate: Candidate, gain: float) -> Candidate:
         """Alternate until no other facet is better."""
         for _ in range(ROUNDS):
             candidate = self.turned(
@@ -242,8 +249,20 @@ class SettingSearch:
                 facet = self.polytope.numerical_crossing(point)[1]
             yield Candidate(bases, facet)
 
-    def run(self, for_efficiency: bool) -> Candidate:
-        """Return the best of the starts. Ctrl-C keeps the best so far."""
+    def for_efficiency(self, found: Candidate) -> Candidate:
+        """Go on from settings that violate an inequality when no click is missed."""
+        if self.detectors.keep_misses:
+            facet = self.polytope.numerical_crossing(self.behavior(found.bases))[1]
+            found = replace(found, facet=facet)
+        return self.settled(self.rated(replace(found, missed=())), ROUGH)
+
+    def run(self, lossy: SettingSearch | None) -> tuple[SettingSearch, Candidate]:
+        """
+        Return the best of the starts, after the search that rates it. Ctrl-C keeps the best so far.
+
+        With a ``lossy`` search, the figure is its efficiency, if anything is violated.
+        """
+        for_efficiency = lossy is not None
         size = prod(self.polytope.shape)
         count = int(np.clip(min(BUDGET // size**2, 3 * size), FEWEST_STARTS, MOST_STARTS))
         count = max(FEWEST_STARTS, count // 2) if for_efficiency else count
@@ -255,9 +274,9 @@ class SettingSearch:
         try:
             with Progress("settings") as progress:
                 for i, start in enumerate(self._starts(count)):
-                    found = self._settled(start, ROUGH)
-                    if for_efficiency and found.figure < 1 - ROUGH:
-                        found = self._settled(self.rated(replace(found, missed=())), ROUGH)
+                    found = self.settled(start, ROUGH)
+                    if lossy and found.figure < 1 - ROUGH:
+                        found = lossy.for_efficiency(found)
                     if best is None or rank(found) < rank(best) - TIE:
                         best = found
                     progress.update(f"start {i + 1} of {count}, best {best.figure:.6f}")
@@ -266,4 +285,5 @@ class SettingSearch:
                 raise
             report_kept("the best settings so far")
         assert best is not None
-        return self._settled(best, FINE)
+        search = lossy if lossy and best.missed is not None else self
+        return search, search.settled(best, FINE)

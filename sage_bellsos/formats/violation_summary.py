@@ -13,17 +13,19 @@ from .summaries import SHOWN_TERMS, wrap
 
 WIDTH = 70  # of a line of the expression
 LONGEST_FIGURE = 32  # characters; a longer exact number says less than its digits
+MERGED = "merged into the best fixed outcome of each setting"
+KEPT = "kept as a further outcome of each setting, the last"
 
 
 def expression_of(proof: ViolationProof) -> BellPolynomial:
-    return from_terms(BellAlgebra(proof.scenario), *proof.terms())
+    return from_terms(BellAlgebra(proof.seen), *proof.terms())
 
 
 def _in_probabilities(proof: ViolationProof) -> list[str]:
     """Return the terms as text that an algebra reads, since roots of unity hide the integers."""
     events = [
         ["", *(f"{party_name(p)}{x}={a}" for x, d in enumerate(row) for a in range(d - 1))]
-        for p, row in enumerate(proof.scenario.outcomes)
+        for p, row in enumerate(proof.seen.outcomes)
     ]
     pieces = []
     for index in zip(*proof.coefficients.astype(bool).nonzero()):
@@ -39,7 +41,7 @@ def _figure(x: Scalar) -> str:
 
 
 def _figures(proof: ViolationProof) -> list[tuple[str, str]]:
-    is_binary = proof.scenario.order == 2
+    is_binary = proof.seen.order == 2
     pieces = signed_terms(expression_of(proof)) if is_binary else _in_probabilities(proof)
     if len(pieces) > SHOWN_TERMS:
         pieces[SHOWN_TERMS:] = [f"+ ... ({len(pieces)} terms)"]
@@ -51,6 +53,7 @@ def _figures(proof: ViolationProof) -> list[tuple[str, str]]:
         root = proof.threshold.efficiency
         scalar = root.short_scalar()
         rows.append(("efficiency:", _figure(scalar) if scalar else f"{float(root.number):.12g}?"))
+        rows.append(("missed clicks:", KEPT if proof.keeps_misses else MERGED))
     return rows
 
 
@@ -67,6 +70,8 @@ def summary(proof: ViolationProof, is_searched: bool) -> str:
         rows = [("local model:", f"{count} deterministic strateg{'ies' if count > 1 else 'y'}")]
         remark = "A numerical search found no better settings. That does not prove the state local."
     lines = [heading, *(f"  {label:<15}{value}" for label, value in rows)]
+    if proof.lossy_models and not proof.keeps_misses:
+        lines.append('With missed="kept", a miss is a further outcome, which may need less.')
     if is_searched:
         lines.append(remark)
     if proof.model is None:

@@ -2,7 +2,9 @@
 The exact detection efficiency that a Bell inequality needs.
 
 Each party's detector clicks with probability ``eta``. When it misses, the party answers as a
-fixed strategy does. With ``n`` parties, the value then exceeds the local bound by
+fixed strategy does. If misses are *merged* into the outcomes, that is any strategy. If they are
+*kept*, each setting has one more outcome, which only a miss gives. With ``n`` parties, the value
+then exceeds the local bound by
 
     f(eta) = sum over k of c[k] eta^k (1 - eta)^(n - k),
 
@@ -13,9 +15,11 @@ infimum of the ``eta`` in [0, 1] with ``f(eta) > 0``, at the best fixed strategy
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from math import comb
+from math import comb, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +33,61 @@ from ..exact.number_domain import NumberDomain
 from ..exact.root_values import Root
 from ..exact.roots import POLYNOMIALS, enclose, precisions, quiet_isolation
 from ..progress import Progress
-from ..sage_types import Algebraic, Element, Exact, Floats, Rational
+from ..sage_types import Algebraic, Element, Exact, Floats, Integers, Rational
 from ..size_limits import check_size
-from .polytope import answer_matrices, answer_vector
-from .strategies import Strategy, all_strategies, strategy_count
+from .polytope import answer_vector
+from .strategies import Strategy
 
 
 class Threshold(NamedTuple):
     efficiency: Root
     missed: Strategy  # the outcomes that stand for no click
+
+
+@dataclass(frozen=True)
+class Detectors:
+    """What is seen of the ``ideal`` scenario when clicks are missed."""
+
+    ideal: Scenario
+    keep_misses: bool = False
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        more = int(self.keep_misses)
+        return Scenario(tuple(tuple(d + more for d in row) for row in self.ideal.outcomes))
+
+    def _answers(self, orders: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        return iter([orders]) if self.keep_misses else product(*map(range, orders))
+
+    def misses(self) -> Iterator[Strategy]:
+        """Yield the ways to answer a missed click."""
+        return product(*map(self._answers, self.ideal.outcomes))
+
+    def miss_count(self) -> int:
+        return 1 if self.keep_misses else prod(map(prod, self.ideal.outcomes))
+
+    def answer_matrices(self) -> list[Integers]:
+        """Return each party's factors of the :meth:`misses` as columns."""
+        return [
+            np.array([answer_vector(seen, row) for row in self._answers(orders)]).T
+            for orders, seen in zip(self.ideal.outcomes, self.scenario.outcomes)
+        ]
+
+    def without_losses(self, behavior: Exact) -> Exact:
+        """Return an ideal behaviour in the coordinates of the scenario that is seen."""
+        if not self.keep_misses:
+            return behavior
+        return contract(behavior, [_with_last_outcomes(row) for row in self.ideal.outcomes])
+
+
+def _with_last_outcomes(orders: tuple[int, ...]) -> Integers:
+    """Return the identity and all projectors (columns), in a party's Collins-Gisin coordinates."""
+    one, start = np.eye(1 + sum(orders) - len(orders), dtype=int), 1
+    columns = [one[0]]
+    for d in orders:
+        others, start = one[start : start + d - 1], start + d - 1
+        columns += [*others, one[0] - others.sum(axis=0)]
+    return np.array(columns).T
 
 
 def loss_maps(scenario: Scenario, missed: Strategy, efficiency: Element) -> list[Floats]:
@@ -56,17 +106,17 @@ def with_losses(
     return contract(behavior, [m.T for m in loss_maps(scenario, missed, efficiency)])
 
 
-def click_terms(scenario: Scenario, excess: Exact, behavior: Exact) -> Exact:
-    """Return ``c[k]`` (columns) for each strategy (rows), exactly or in floats."""
-    n = scenario.parties
-    check_size("table_entries", (n + 1) * strategy_count(scenario), "the table of missed clicks")
+def click_terms(detectors: Detectors, excess: Exact, behavior: Exact) -> Exact:
+    """Return ``c[k]`` (columns) for each way to answer a miss (rows), exactly or in floats."""
+    n = detectors.scenario.parties
+    check_size("table_entries", (n + 1) * detectors.miss_count(), "the table of missed clicks")
     tensors = [excess * behavior * 0 for _ in range(n + 1)]
     for clicks in product((False, True), repeat=n):
         marginal = behavior[tuple(slice(None) if c else slice(1) for c in clicks)]
         axes = tuple(p for p in range(n) if clicks[p])
         place = tuple(slice(1) if c else slice(None) for c in clicks)
         tensors[len(axes)][place] += (excess * marginal).sum(axis=axes, keepdims=True)
-    answers = answer_matrices(scenario)
+    answers = detectors.answer_matrices()
     return np.stack([contract(tensor, answers).ravel() for tensor in tensors], axis=1)
 
 
@@ -109,11 +159,11 @@ def _first_rise(domain: NumberDomain, c: Sequence[Element]) -> Root | None:
 
 
 def threshold(
-    scenario: Scenario, excess: Exact, domain: NumberDomain, behavior: Exact
+    detectors: Detectors, excess: Exact, domain: NumberDomain, behavior: Exact
 ) -> Threshold | None:
     """``excess`` is the expression minus its local bound. Return ``None`` if it is not violated."""
     rows: dict[tuple[Element, ...], Strategy] = {}
-    for row, strategy in zip(click_terms(scenario, excess, behavior), all_strategies(scenario)):
+    for row, strategy in zip(click_terms(detectors, excess, behavior), detectors.misses()):
         rows.setdefault(tuple(row), strategy)
     best, end = None, QQ(1)
     with Progress("efficiency") as progress:

@@ -39,14 +39,6 @@ def answer_vector(orders: Sequence[int], outcomes: Sequence[int]) -> Integers:
     return np.array([1, *(int(a == b) for a, d in zip(outcomes, orders) for b in range(d - 1))])
 
 
-def answer_matrices(scenario: Scenario) -> list[Integers]:
-    """Return each party's factors as columns, in the order of ``all_strategies``."""
-    return [
-        np.array([answer_vector(orders, row) for row in product(*map(range, orders))]).T
-        for orders in scenario.outcomes
-    ]
-
-
 def vertex(scenario: Scenario, strategy: Strategy) -> Integers:
     return reduce(np.multiply.outer, map(answer_vector, scenario.outcomes, strategy))
 

@@ -12,7 +12,8 @@ programs. For ``t <= 1`` the same identity is a local model of ``p``.
 
 For the detection efficiency, the proof is a local model at the threshold of ``S`` for each way to
 answer a missed click, with weights that are polynomials in the efficiency. Further losses are a
-local operation, so nothing is violated below it.
+local operation, so nothing is violated below it. If misses are kept, there is one such way, and
+``S`` and the local model have one more outcome for each setting.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..sage_types import Element, Exact, Rational
-from .detection import Threshold, threshold, with_losses
+from .detection import Detectors, Threshold, threshold, with_losses
 from .local import local_maximum
 from .polytope import (
     Mixture,
@@ -46,13 +47,17 @@ from .polytope import (
     pairing,
     shape_of,
 )
-from .strategies import Strategy, all_strategies, strategy_count
+from .strategies import Strategy
 
 
 @restores("violation proof")
 @dataclass(frozen=True, eq=False)
 class ViolationProof:
-    """Tensors are in Collins-Gisin coordinates. A ``model`` claims to give the behaviour."""
+    """
+    Tensors are in Collins-Gisin coordinates. A ``model`` claims to give the behaviour.
+
+    Those two belong to ``scenario``, and the inequality and mixtures to the one that is ``seen``.
+    """
 
     scenario: Scenario
     domain: NumberDomain
@@ -60,22 +65,37 @@ class ViolationProof:
     coefficients: Exact  # rational
     bound: Rational
     mixture: Mixture = ()  # the weights w, if the visibility is least
-    lossy_models: Sequence[Mixture] = ()  # one for each strategy, if the efficiency is least
+    lossy_models: Sequence[Mixture] = ()  # for each way to miss, if the efficiency is least
     model: Model | None = None
+    keeps_misses: bool = False
 
     def __reduce__(self) -> Reduced:
         claim = self.scenario, self.domain, self.behavior, self.coefficients, self.bound
-        return reduced("violation proof", *claim, self.mixture, self.lossy_models, self.model)
+        rest = self.mixture, self.lossy_models, self.model, self.keeps_misses
+        return reduced("violation proof", *claim, *rest)
+
+    @cached_property
+    def detectors(self) -> Detectors:
+        return Detectors(self.scenario, self.keeps_misses)
+
+    @property
+    def seen(self) -> Scenario:
+        return self.detectors.scenario
+
+    def lossless(self) -> Exact:
+        return self.detectors.without_losses(self.behavior)
 
     def terms(self) -> tuple[Domain, Terms]:
-        return table_terms(self.scenario, self.coefficients, "collins-gisin")
+        return table_terms(self.seen, self.coefficients, "collins-gisin")
 
     def value(self) -> Scalar:
-        return Scalar(self.domain, pairing(self.coefficients, self.behavior))
+        return Scalar(self.domain, pairing(self.coefficients, self.lossless()))
 
     def strength(self) -> Scalar:
         """Return ``(S(p) - S(q)) / (L - S(q))``, which is the inverse of the visibility."""
-        centre = pairing(self.coefficients, noise(self.scenario))
+        centre = pairing(self.coefficients, self.detectors.without_losses(noise(self.scenario)))
+        if centre == self.bound:  # only if misses are kept; then all without losses is on the facet
+            return Scalar(self.domain, self.domain.one)
         return (self.value() - centre) / (self.bound - centre)
 
     def is_nonlocal(self) -> bool:
@@ -84,7 +104,7 @@ class ViolationProof:
     def _threshold(self) -> Threshold | None:
         excess = self.coefficients.copy()
         excess.flat[0] -= self.bound
-        return threshold(self.scenario, excess, self.domain, self.behavior)
+        return threshold(self.detectors, excess, self.domain, self.lossless())
 
     threshold = cached_property(_threshold)
 
@@ -100,8 +120,8 @@ class ViolationProof:
     def verify(self) -> bool:
         return (
             self._is_well_formed()
-            and local_maximum(self.scenario, *self.terms())[0] == Scalar(RATIONALS, self.bound)
-            and self.bound > pairing(self.coefficients, noise(self.scenario))
+            and local_maximum(self.seen, *self.terms())[0] == Scalar(RATIONALS, self.bound)
+            and self.bound > pairing(self.coefficients, noise(self.seen))
             and (self.model is None or self._is_given_by(self.model))
             and (self._is_least_efficiency() if self.lossy_models else self._is_least_visibility())
         )
@@ -114,7 +134,9 @@ class ViolationProof:
         return (
             isinstance(self.domain, NumberDomain)
             and self.domain.is_real
-            and self.behavior.shape == self.coefficients.shape == shape_of(self.scenario)
+            and (bool(self.lossy_models) or not self.keeps_misses)
+            and self.behavior.shape == shape_of(self.scenario)
+            and self.coefficients.shape == shape_of(self.seen)
             and all(parent(x) is self.domain.field for x in self.behavior.flat)
             and all(parent(x) is QQ for x in (self.bound, *self.coefficients.flat))
             and self.behavior.flat[0] == 1
@@ -133,12 +155,10 @@ class ViolationProof:
         return is_mixture_of(self.scenario, self.mixture, self.domain, rest)
 
     def _is_least_efficiency(self) -> bool:
-        scenario, found = self.scenario, self._threshold()
-        if found is None or len(self.lossy_models) != strategy_count(scenario):
+        scenario, lossless, found = self.seen, self.lossless(), self._threshold()
+        if found is None or len(self.lossy_models) != self.detectors.miss_count():
             return False
         reals = RootValues(self.domain, found.efficiency, scenario.parties)
-        seen = (
-            with_losses(scenario, self.behavior, s, reals.field.gen())
-            for s in all_strategies(scenario)
-        )
-        return all(is_mixture_of(scenario, m, reals, p) for m, p in zip(self.lossy_models, seen))
+        eta = reals.field.gen()
+        lossy = (with_losses(scenario, lossless, s, eta) for s in self.detectors.misses())
+        return all(is_mixture_of(scenario, m, reals, p) for m, p in zip(self.lossy_models, lossy))

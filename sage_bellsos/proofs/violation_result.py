@@ -65,7 +65,8 @@ class Violation(SavedAsPickle):
         Return a facet of the local polytope.
 
         Its coefficients are coprime integers: in correlators if every setting has two outcomes,
-        and otherwise in ``to_table("collins-gisin")``.
+        and otherwise in ``to_table("collins-gisin")``. With ``missed="kept"``, each setting has
+        one more outcome than in :meth:`realization`: the last is a missed click.
         """
         return expression_of(self.proof)
 
@@ -74,7 +75,7 @@ class Violation(SavedAsPickle):
         return self.proof.bound
 
     def value(self) -> Number:
-        """Return the expression's value on the behaviour."""
+        """Return the expression's value on the behaviour, with no click missed."""
         return public(self.proof.value())
 
     def visibility(self) -> Number:
@@ -91,8 +92,9 @@ class Violation(SavedAsPickle):
         r"""
         Return the detection efficiency, equal for all parties, past which this is violated.
 
-        A missed click counts as an outcome that is fixed for each setting, in the best way. With
-        ``certificate=True``, return also those outcomes, by party and setting.
+        A missed click is merged into an outcome that is fixed for each setting, in the best way.
+        Only after ``violation(..., missed="kept")`` is it a further outcome, which may need less.
+        With ``certificate=True``, return also the outcomes of a miss, by party and setting.
 
         EXAMPLES::
 
