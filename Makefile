@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test test-slow test-sagemath test-install lint sage doc notebook notebooks bench
+.PHONY: demo test test-slow test-sagemath test-conda test-install lint sage doc notebook notebooks bench
 
 .venv/.installed: setup.py
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -36,6 +36,9 @@ test-slow: .venv/.with-test
 
 test-sagemath:
 	bash .ci/test-sagemath
+
+test-conda:
+	bash .ci/test-conda
 
 test-install: .venv/.installed
 	bash .ci/test-install

@@ -1,7 +1,7 @@
 """
 Install this package into the Sage that runs this script, and leave its numpy and scipy alone.
 
-    sage -python tools/install_into_sage.py [further arguments for pip]
+    sage tools/install_into_sage.py [further arguments for pip]
 
 A plain `pip install` may upgrade them to suit the newest cvxpy, which breaks Sage.
 """
@@ -12,5 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 pins = [f"{name}=={version(name)}" for name in ("numpy", "scipy")]
-project = str(Path(__file__).resolve().parent.parent)
-sys.exit(subprocess.call([sys.executable, "-m", "pip", "install", project, *pins, *sys.argv[1:]]))
+script, *options = sys.argv  # SageMath 10.9 runs a script with the __file__ of its own module
+project = str(Path(script).resolve().parent.parent)
+sys.exit(subprocess.call([sys.executable, "-m", "pip", "install", project, *pins, *options]))
