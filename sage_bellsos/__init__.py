@@ -7,13 +7,14 @@ try:
 except ModuleNotFoundError as error:
     raise ImportError(
         "sage_bellsos needs SageMath. Install it into your Sage with "
-        "`sage -python tools/install_into_sage.py`, or, if "
+        "`sage tools/install_into_sage.py`, or, if "
         "you have no Sage, into a new virtual environment with `pip install '.[passagemath]'`, "
         "from the project's folder."
     ) from error
 
-from . import compatibility, plotting  # noqa: F401  (the first registers old pickles)
+from . import calls, compatibility, plotting  # noqa: F401  (the second registers old pickles)
 from .algebra.bell_algebra import BellAlgebra
+from .algebra.element import BellPolynomial as _Polynomial
 from .bounds import geometry
 from .bounds.local import local_bound
 from .bounds.no_signalling import no_signalling_bound
@@ -24,18 +25,24 @@ from .design.tailor import tailor
 from .design.variational import VariationalProblem
 from .design.violation import violation
 from .errors import CertificateNotFound, SolverError, TooLarge
+from .exact import field_pickles  # noqa: F401
 from .formats.faacets import read_inequality
 from .formats.table_files import read_table
 from .maxima.certify import certify
 from .maxima.maximum import tsirelson_bound
 from .parallel import scan
 from .proofs.certificate import Certificate, load_certificate
+from .proofs.robustness_result import Robustness as _Robustness
+from .proofs.self_test_result import SelfTest as _SelfTest
 from .proofs.sum_of_squares import SumOfSquares
+from .proofs.violation_result import Violation as _Violation
 from .quantum import measurements, states
+from .quantum.numerical import NumericalRealization as _Numerical
 from .quantum.realization import Realization
 from .selftest.decision import self_test
 from .selftest.robust import robustness
 from .size_limits import limits
+from .symbolic.branch import Branch as _Branch
 from .symbolic.rationalize import rationalize
 
 __all__ = [
@@ -71,3 +78,6 @@ __all__ = [
     "tsirelson_bound",
     "violation",
 ]
+
+_RESULTS = _Branch, _Numerical, _Polynomial, _Robustness, _SelfTest, _Violation
+calls.watch_all([*map(globals().get, __all__), *_RESULTS])

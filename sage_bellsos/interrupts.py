@@ -11,8 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from cysignals.pysignals import changesignal  # type: ignore[import-untyped]
-from cysignals.signals import AlarmInterrupt  # type: ignore[import-untyped]
+from cysignals.pysignals import changesignal
 
 Result = TypeVar("Result")
 
@@ -35,7 +34,10 @@ def uninterrupted(function: Callable[..., Result], *arguments: object) -> Result
     if not is_main_thread():
         return function(*arguments)
     received: list[int] = []
-    start, (left, interval) = time.monotonic(), signal.setitimer(signal.ITIMER_REAL, 0)
+    # Stopping the alarm would not tell its last microsecond from none at all, so ask first.
+    start, (left, interval) = time.monotonic(), signal.getitimer(signal.ITIMER_REAL)
+    if left:
+        signal.setitimer(signal.ITIMER_REAL, 0)
     try:
         with changesignal(signal.SIGINT, lambda number, _: received.append(number)):
             return function(*arguments)
@@ -45,10 +47,6 @@ def uninterrupted(function: Callable[..., Result], *arguments: object) -> Result
             signal.setitimer(signal.ITIMER_REAL, left, interval)
         if received:
             signal.raise_signal(signal.SIGINT)
-
-
-def signal_of(interrupt: KeyboardInterrupt) -> int:
-    return signal.SIGALRM if isinstance(interrupt, AlarmInterrupt) else signal.SIGINT
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future
+from concurrent.futures import TimeoutError as NotYet
 from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
@@ -13,11 +14,19 @@ from .arguments import sequence
 from .errors import CertificateNotFound
 from .forks import on_cores
 from .interrupts import is_for_caller, report_kept, whole_or_nothing
-from .progress import Progress
+from .progress import REDRAW_SECONDS, Progress
 from .workers import pack, unpack, work
 
 Input = TypeVar("Input")
 Result = TypeVar("Result")
+
+
+def _awaited(future: Future[bytes]) -> object:
+    while not future.done():
+        with suppress(NotYet):
+            future.exception(REDRAW_SECONDS)
+        Progress.redraw()
+    return unpack(future.result())
 
 
 def run_all(
@@ -43,7 +52,7 @@ def run_all(
                 for x in inputs:
                     futures.append(executor.submit(work, pack(function, x, batch)))
             finished = (
-                ((i, unpack(future.result())) for i, future in enumerate(futures))
+                ((i, _awaited(future)) for i, future in enumerate(futures))
                 if futures
                 else on_cores(function, inputs, cores)
             )

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from IPython.display import DisplayHandle
 
 QUIET_SECONDS = 3.0
+REDRAW_SECONDS = 0.5
 
 
 class _TerminalLine:
     width = 0
 
     def show(self, text: str) -> None:
-        sys.stderr.write("\r" + text.ljust(self.width) + "\r" * (not text))
+        sys.stderr.write(f"\r{text.ljust(self.width)}\r")  # so that a warning writes over it
         sys.stderr.flush()
         self.width = len(text)
 
@@ -47,11 +48,16 @@ def _new_line() -> _TerminalLine | _NotebookLine | None:
 
 
 class Progress:
-    """A context that rewrites one line and erases it on exit. Nested contexts share the line."""
+    """
+    A context that rewrites one line and erases it on exit. Nested contexts share the line.
+
+    Every public call is one already, through ``calls.py``. Open another to add detail.
+    """
 
     _open: list[Progress] = []
     _line: _TerminalLine | _NotebookLine | None = None
     _shown = 0.0
+    _process = 0  # that opened the line; its forks must not write there
 
     def __init__(self, task: str) -> None:
         self.task = self.text = task
@@ -59,23 +65,46 @@ class Progress:
 
     def __enter__(self) -> Progress:
         if not Progress._open:
-            Progress._shown = 0.0
+            Progress._shown, Progress._process = 0.0, os.getpid()
         Progress._open.append(self)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        Progress._open.remove(self)
-        if not Progress._open and Progress._line:
-            Progress._line.show("")
-            Progress._line = None
+        if self in Progress._open:
+            Progress._open.remove(self)
+        if not Progress._open:
+            Progress.close_all()
 
-    def update(self, detail: str) -> None:
+    def update(self, detail: str, is_slow: bool = False) -> None:
+        """``is_slow`` shows the line at once, before one long step of compiled code."""
         self.text = f"{self.task}: {detail}"
-        now = time.monotonic()
-        elapsed = now - Progress._open[0].start
-        if elapsed < QUIET_SECONDS or now - Progress._shown < 0.5:
+        Progress.redraw(is_slow)
+
+    @staticmethod
+    def is_open() -> bool:
+        return bool(Progress._open)
+
+    @staticmethod
+    def close_all() -> None:
+        """Erase the line, whatever contexts an interrupt has left open."""
+        Progress._open.clear()
+        line, Progress._line = Progress._line, None
+        if line and Progress._process == os.getpid():
+            line.show("")
+
+    @staticmethod
+    def redraw(at_once: bool = False) -> None:
+        contexts, now = Progress._open, time.monotonic()
+        if not contexts or now - Progress._shown < REDRAW_SECONDS:
             return
-        Progress._line, Progress._shown = Progress._line or _new_line(), now
+        elapsed = now - contexts[0].start
+        is_due = at_once or Progress._line or elapsed >= QUIET_SECONDS
+        if not is_due or Progress._process != os.getpid():
+            return
+        Progress._shown = now
+        Progress._line = Progress._line or _new_line()
         if Progress._line:
-            text = f"[{elapsed:.0f} s] " + " | ".join(p.text for p in Progress._open)
+            if len(contexts) > 1 and contexts[0].text == contexts[1].task:
+                contexts = contexts[1:]
+            text = f"[{elapsed:.0f} s] " + " | ".join(p.text for p in contexts)
             Progress._line.show(text[:78])

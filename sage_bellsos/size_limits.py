@@ -9,6 +9,8 @@ from numbers import Real
 
 from .errors import TooLarge
 
+SCHUR_BYTES = 24  # for each pair of variables: a matrix of doubles, a copy, and its factor
+
 
 @dataclass
 class Limits:
@@ -43,6 +45,7 @@ class Limits:
     file_bytes: int = 200_000_000
     proof_work: int = 10**10
     blocks: int = 600
+    memory: int = 2_500_000_000
 
     def __setattr__(self, name: str, value: object) -> None:
         if name not in self.__annotations__:
@@ -74,3 +77,27 @@ def check_size(name: str, size: int, what: str) -> None:
             f"{what} is {shown}, past the limit of {limit}; "
             f"to go on, raise sage_bellsos.limits.{name}"
         )
+
+
+def memory_allowed() -> float:
+    """To raise the limit on a program's variables is also to allow the memory that they take."""
+    is_raised = limits.moments > Limits.moments
+    return max(limits.memory, SCHUR_BYTES * limits.moments**2 if is_raised else 0)
+
+
+def check_memory(size: float, what: str) -> None:
+    """Raise ``TooLarge`` if one step would take more bytes than are allowed."""
+    if size > memory_allowed():
+        raise TooLarge(
+            f"{what} needs about {size / 1e9:.3g} GB, past the limit of "
+            f"{memory_allowed() / 1e9:.3g} GB; to go on, raise sage_bellsos.limits.memory, "
+            "which is in bytes"
+        )
+
+
+def check_variables(count: int, at_least: bool = False) -> None:
+    """Raise ``TooLarge`` if a semidefinite program has too many variables to be solved."""
+    about = "a lower bound on " * at_least
+    check_size("moments", count, f"{about}the number of variables after symmetry reduction")
+    what = f"a program with {'at least ' * at_least}{count} variables"
+    check_memory(SCHUR_BYTES * count**2, what)

@@ -26,6 +26,7 @@ from uuid import UUID, uuid4
 from sage.misc.lazy_import import LazyImport
 from sage.structure.dynamic_class import DynamicMetaclass
 
+from .forks import kept_warnings, warn_again
 from .interrupts import whole_or_nothing
 from .size_limits import limits
 
@@ -65,26 +66,29 @@ def pack(function: Callable[[Input], object], value: Input, batch: UUID) -> byte
 
 
 def unpack(outcome: bytes) -> object:
-    """Return the result of :func:`work`, or raise the job's exception."""
-    result, error, trace = pickle.loads(outcome)
+    """Return the result of :func:`work`, or raise the job's exception, after its warnings."""
+    result, error, trace, kept = pickle.loads(outcome)
+    warn_again(kept)
     if error is not None:
         raise error from RuntimeError(f"on the worker:\n{trace}")
     return result
 
 
 def _run(job: bytes) -> bytes:
+    kept: list[Warning] = []
     try:
         _, batch, function, value, sizes = pickle.loads(job)
         if batch in _interrupted:
             raise KeyboardInterrupt
         try:
-            with limits(**sizes), whole_or_nothing():
-                return _dumps((function(value), None, ""), "the result")
+            with limits(**sizes), whole_or_nothing(), kept_warnings() as kept:
+                result = function(value)
+            return _dumps((result, None, "", kept), "the result")
         except KeyboardInterrupt:
             _interrupted.add(batch)
             raise
     except (Exception, KeyboardInterrupt) as error:
-        return _dumps((None, error, traceback.format_exc()), f"the error {error!r}")
+        return _dumps((None, error, traceback.format_exc(), kept), f"the error {error!r}")
 
 
 def serve(descriptor: int) -> None:

@@ -37,7 +37,7 @@ def test_inequalities_that_can_only_be_tight():
 
 
 def test_sparse_blocks(monkeypatch):
-    monkeypatch.setattr(reduction, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr(reduction, "DENSE_BYTES", float("inf"))
     assert npa_bound(P(0, 0, 1, 1), 2, ZEROS) == pytest.approx(HARDY, abs=1e-7)
 
 

@@ -92,7 +92,7 @@ def test_limits_and_errors_travel(executor):
 
 def test_a_search_interrupted_on_a_worker_is_not_kept(executor):
     def job(x):
-        module = import_module("sage_bellsos.bounds.seesaw")
+        module = import_module("sage_bellsos.quantum.seesaw_steps")
         climb, calls = module.climb, []
 
         def interrupted(*arguments, **options):

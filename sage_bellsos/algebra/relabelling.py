@@ -8,12 +8,14 @@ automorphisms by partition refinement: McKay, Practical graph isomorphism, Congr
 
 from __future__ import annotations
 
+import resource
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sage.env
 from sage.graphs.graph import Graph
 from sage.groups.perm_gps.partn_ref.refinement_graphs import search_tree
 from sage.groups.perm_gps.permgroup import PermutationGroup
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 Outcome = tuple[int, int, int]
 Support = tuple[tuple[int, int, int], ...]  # the place, party and setting of each letter
 EQUAL_DIGITS = 12  # floats that agree this far, relative to the largest, get the same colour
+GAP_SHARE, LEAST_GAP = 16, 200  # one part in so many of a cap, and the megabytes that GAP needs
 LARGEST_GRAPH = 20_000  # past this many vertices, finding symmetries costs more than it saves
 
 
@@ -189,6 +192,16 @@ def _graph_size(scenario: Scenario, polynomials: Sequence[Terms]) -> int:
     return sum(prod(scenario.outcomes[p][x] for _, p, x in support) for support in supports)
 
 
+def _keep_gap_small() -> None:
+    """
+    A group's methods start GAP, which reserves gigabytes of addresses that it will not use. Under
+    a cap on the address space, as on clusters, that would starve the next call.
+    """
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if cap != resource.RLIM_INFINITY and not getattr(sage.env, "SAGE_GAP_MEMORY", None):
+        sage.env.SAGE_GAP_MEMORY = f"{max(cap // GAP_SHARE >> 20, LEAST_GAP)}m"
+
+
 def symmetry_group(polynomial: BellPolynomial) -> Group:
     scenario = polynomial.parent().scenario
     domain, (terms,), _ = to_terms([polynomial], also=[cyclotomic(scenario.order)], floats=True)
@@ -198,7 +211,13 @@ def symmetry_group(polynomial: BellPolynomial) -> Group:
     names = dict(zip(scenario.settings, polynomial.parent().variable_names()))
     label = {(p, x, a): f"{names[p, x]}={a}" for p, x, a in graph.outcomes}
     images = [[label[g[o]] for o in graph.outcomes] for g in graph.generators()]
+    _keep_gap_small()
     return PermutationGroup(images or [[]], domain=list(label.values()))
+
+
+def is_past_symmetry_search(term_count: int) -> bool:
+    """Tell, from its number of terms alone, that no symmetry of a polynomial will be sought."""
+    return term_count - 1 > LARGEST_GRAPH  # each term but the constant has a vertex or more
 
 
 def word_symmetries(

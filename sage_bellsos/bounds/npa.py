@@ -23,7 +23,7 @@ from ..sdp import sdpa_format
 from ..sdp.program import Status
 from ..sdp.solving import independent_rows
 from .constraints import Constraints
-from .relaxation import ACCURACY, ROUNDING, Relaxation
+from .relaxation import ACCURACY, ROUNDING, Relaxation, check_solvable
 
 if TYPE_CHECKING:
     import cvxpy
@@ -252,4 +252,5 @@ def npa_bound(
         sage: round(npa_bound(S, 2, relations=[R("A0*A1 - A1*A0")]), 6)
         2.0
     """
+    check_solvable(S, level, symmetry)
     return NPARelaxation(S, level, equalities, inequalities, solver, symmetry, relations).value()

@@ -17,7 +17,7 @@ import numpy as np
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.levels import Level, level_words
-from ..algebra.relabelling import word_symmetries
+from ..algebra.relabelling import is_past_symmetry_search, word_symmetries
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Terms, conjugate, to_terms
 from ..exact.domain import Domain
@@ -29,7 +29,7 @@ from ..sdp.moments import MomentMatrix
 from ..sdp.program import Program, Solution
 from ..sdp.reduction import Reduction
 from ..sdp.solving import require, solve
-from ..size_limits import check_size
+from ..size_limits import check_size, check_variables
 from .constraints import Constraints, hermitian_parts, read_constraints, relation_multiples
 from .magnitude import require_range, unit_in_range
 
@@ -44,6 +44,13 @@ def moment_matrix(scenario: Scenario, level: Level) -> MomentMatrix:
     """Return the moment matrix of a level, with the identity as its first word."""
     words = dict.fromkeys([scenario.identity, *level_words(scenario, level)])
     return MomentMatrix(scenario, list(words))
+
+
+def check_solvable(S: BellPolynomial, level: Level, symmetry: bool) -> None:
+    """Refuse at once a program that no relabelling will shrink, before its terms are read."""
+    if isinstance(S, BellPolynomial) and (not symmetry or is_past_symmetry_search(len(S))):
+        count = moment_matrix(S.parent().scenario, level).count
+        check_variables(count // 4, at_least=True)  # adjoints and conjugates share a variable
 
 
 def is_real_in_projectors(scenario: Scenario, domain: Domain, terms: Terms) -> bool:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from sage.rings.rational_field import QQ
+from itertools import product
 
 from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
+from ..algebra.tables import roots_of_unity
 from ..algebra.terms import to_terms
 from ..arguments import integer
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, root_of_unity
-from ..sage_types import Number
 from ..size_limits import check_size
 
 __all__ = ["cglmp", "chained", "chsh", "elegant", "i3322", "mermin", "satwap", "svetlichny"]
@@ -137,16 +137,16 @@ def cglmp(d: int) -> BellPolynomial:
         2
     """
     d = integer(d, "d", 2)
-
-    def entry(a: int, b: int, x: int, y: int) -> Number:
-        lead = (a - b if x == y else b - a - x) % d
-        return 1 - QQ((2 * lead, d - 1))
-
-    algebra, pair, outcomes = BellAlgebra(2, 2, d), range(2), range(d)
-    table = [
-        [[[entry(a, b, x, y) for y in pair] for x in pair] for b in outcomes] for a in outcomes
-    ]
-    return algebra.from_table(table, "probability")
+    algebra = BellAlgebra(2, 2, d)
+    scenario, domain = algebra.scenario, cyclotomic(d)
+    omega, terms = roots_of_unity(domain, d), {}
+    for x, y, k in product(range(2), range(2), range(1, d)):
+        # P(a, b | x, y) has the weight 1 - 2 j/(d - 1), with j = a - b if x = y and j = b - a - x
+        # otherwise, modulo d. Its Fourier series is the sum of 2 w^(k j) / ((d - 1)(1 - w^-k)).
+        power, shift = (k, 0) if x == y else (d - k, x)
+        left, right = scenario.generator(0, x, power), scenario.generator(1, y, d - power)
+        terms[scenario.multiply(left, right)] = 2 * omega[-k * shift] / (d - 1) / (1 - omega[-k])
+    return from_terms(algebra, domain, terms)
 
 
 def satwap(m: int, d: int) -> BellPolynomial:

@@ -28,6 +28,7 @@ import scipy
 
 from ..progress import Progress
 from ..sage_types import Floats
+from ..size_limits import SCHUR_BYTES, check_memory
 from .program import Block, Program, Solution
 
 ITERATIONS = 100  # a few dozen suffice unless the method has stalled
@@ -45,6 +46,7 @@ LEAST_SIGMA = 1e-3  # some centring is kept even after a full predictor step
 STEP_SHARE = 0.95  # of the way to the boundary, so that the next step has room
 STALL = 0.8  # a step that keeps more of the error has stalled,
 STALL_MU = 1e-7  # but only below this mu; earlier, the error need not fall steadily
+SLOW_STEP = 5000  # variables, past which one factorisation takes seconds
 USABLE = 1e-5  # an error with which most callers can work
 
 
@@ -144,8 +146,13 @@ def _cones(program: Program) -> list[Cone]:
     return [*map(_MatrixCone, program.blocks), *([_VectorCone(rows)] if rows.shape[0] else [])]
 
 
+def _checked_count(count: int) -> int:
+    check_memory(SCHUR_BYTES * count**2, f"a program with {count} variables")
+    return count
+
+
 def schur_matrix(program: Program, cones: list[Cone] | None = None) -> Floats:
-    total = np.zeros((len(program.objective),) * 2)
+    total = np.zeros((_checked_count(len(program.objective)),) * 2)
     for cone in cones or _cones(program):
         total[: cone.count, : cone.count] += cone.schur()
     return total
@@ -225,10 +232,8 @@ class _Iterate:
     def _separate(self) -> tuple[LinearSolver, Floats]:
         """Weights that only have to be positive make a diagonal part, which needs no factoring."""
         *matrices, vector = self.cones
-        head, count = (
-            _cholesky_solver(reduce(np.add, (cone.schur() for cone in matrices))),
-            matrices[0].count,
-        )
+        count = _checked_count(matrices[0].count)
+        head = _cholesky_solver(reduce(np.add, (cone.schur() for cone in matrices)))
         return lambda f: np.concatenate(
             [head(f[:count]), (f[count:].T / vector.scale**2).T]
         ), np.zeros(len(self.b))
@@ -317,7 +322,7 @@ def solve(program: Program, tolerance: float, independent: bool) -> Solution:
                 PATIENCE if best.error < USABLE else LONG_PATIENCE
             ):
                 break
-            progress.update(f"gap {best.error:.0e}")
+            progress.update(f"gap {best.error:.0e}", len(iterate.c) > SLOW_STEP)
             try:
                 iterate.step()
             except np.linalg.LinAlgError:
@@ -353,5 +358,5 @@ def central_solution(
             best = min(best, current, key=lambda solution: solution.error)
             if best.error < tolerance:
                 break
-            progress.update(f"gap {best.error:.0e}")
+            progress.update(f"gap {best.error:.0e}", len(iterate.c) > SLOW_STEP)
     return best

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice, product
 
 import numpy as np
 
@@ -77,11 +78,17 @@ class MomentMatrix:
     def _place(self) -> dict[Word, int]:
         return {word: i for i, word in enumerate(self.words)}
 
+    def _left_factors(self, word: Word) -> Iterator[Word]:
+        """Yield candidates for ``u`` in ``word = u^dagger v``: first those with no cancelling."""
+        cuts = product(*([local[:k] for k in range(len(local) + 1)] for local in word))
+        yield from map(self.scenario.adjoint, islice(cuts, len(self.words)))
+        yield from self.words
+
     def locate(self, word: Word) -> int | None:
         """Return one word's number, without listing all the moments."""
-        for i, left in enumerate(self.words):
+        for left in filter(self._place.__contains__, self._left_factors(word)):
             if (j := self._place.get(self.scenario.multiply(left, word))) is not None:
-                return int(self.index[i, j])
+                return int(self.index[self._place[left], j])
         return None
 
     def coefficients(self, algebra: BellAlgebra, domain: Domain, terms: Terms) -> Floats:

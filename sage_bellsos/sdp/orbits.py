@@ -13,7 +13,10 @@ from ..algebra.tables import roots_of_unity
 from ..exact.domain import Domain
 from ..exact.linalg import array_of, zeros
 from ..sage_types import Element, Exact, Floats, Integers
+from ..size_limits import check_memory
 
+LINKS = 4_000_000  # made at once, so that memory does not grow with the number of actions
+NODE_BYTES = 70  # measured, with the links of one action
 ROUNDING = 1e-15  # the imaginary part that floats give to -1 is below this
 
 
@@ -35,21 +38,22 @@ class Orbits:
     def __init__(self, size: int, actions: Sequence[Action], order: int) -> None:
         self.size, self.order = size, order
         # Node (i, c, k) stands for omega^k times entry i, conjugated if c; equal ones are linked.
+        check_memory(NODE_BYTES * size * 2 * order, f"finding the symmetries of {size} moments")
         nodes = np.arange(size * 2 * order, dtype=np.int32).reshape(size, 2, order)
-        k = np.arange(order)
-        ends = [
-            nodes[:, c ^ int(g.conjugates)][
-                np.arange(size)[:, None], (k + s * g.phase[:, None]) % order
+        k, rows = np.arange(order), np.arange(size)[:, None]
+        count, component = nodes.size, nodes.ravel()
+        step = max(1, LINKS // nodes.size)
+        for part in (actions[i : i + step] for i in range(0, len(actions), step)):
+            ends = [
+                nodes[:, c ^ int(g.conjugates)][rows, (k + s * g.phase[:, None]) % order]
+                for g in part
+                for c, s in ((0, 1), (1, -1))
             ]
-            for g in actions
-            for c, s in ((0, 1), (1, -1))
-        ]
-        starts = [nodes[g.target, c] for g in actions for c in (0, 1)]
-        links = np.concatenate(starts, axis=None), np.concatenate(ends, axis=None)
-        graph = scipy.sparse.coo_matrix(
-            (np.ones(len(links[0]), dtype=bool), links), (nodes.size,) * 2
-        )
-        count, component = scipy.sparse.csgraph.connected_components(graph, directed=False)
+            starts = [nodes[g.target, c] for g in part for c in (0, 1)]
+            links = tuple(component[np.concatenate(side, axis=None)] for side in (starts, ends))
+            graph = scipy.sparse.coo_matrix((np.ones(len(links[0]), bool), links), (count, count))
+            count, merged = scipy.sparse.csgraph.connected_components(graph, directed=False)
+            component = merged[component]
         least = np.empty(count, dtype=np.int64)
         least[component[::-1]] = nodes.ravel()[::-1]
         self.first, conjugated, self.phase = np.unravel_index(

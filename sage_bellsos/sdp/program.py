@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ..sage_types import Floats, Integers
+from ..size_limits import check_memory
 
 CHUNK = 4_000_000  # entries of scratch space
 CACHED = 2**15  # entries that the processor's cache holds while they are transposed
@@ -47,6 +48,7 @@ class DenseBlock:
     @classmethod
     def compress(cls, entries: scipy.sparse.csr_matrix, frame: Floats, is_real: bool) -> DenseBlock:
         (n, size), count = frame.shape, entries.shape[0]
+        check_memory(8 * (2 - is_real) * count * size**2, f"a dense block of {size} rows")
         data = np.empty((count, size, size), dtype=float if is_real else complex)
         for part in _chunks(count, n * size):
             half = entries[part].reshape(-1, n).tocsr() @ frame

@@ -19,13 +19,13 @@ import scipy
 from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import local_degree
 from ..sage_types import Floats, Integers
-from ..size_limits import check_size
+from ..size_limits import SCHUR_BYTES, check_variables, memory_allowed
 from .moments import MomentMatrix
 from .orbits import Action, Orbits, numerical_roots
 from .program import Block, DenseBlock, SparseBlock, real_form
 
 SMALL_BLOCK = 20  # rows; splitting a block this small takes longer than solving with it
-DENSE_ENTRIES = 250_000_000  # 2 GB of block data
+DENSE_BYTES = 12  # for a real entry of block data: itself, and half of a scaled copy
 WALK, WALK_EACH = 30, 8  # random steps, and more for each generator; too few only split less
 APART = 1e-3  # nearer eigenvalues share a block, since their eigenvectors are inaccurate
 SAME_SPECTRUM = 1e-8  # above rounding error, and too near for random spectra to meet by chance
@@ -191,14 +191,15 @@ class Reduction:
 
     def blocks(self, subspace: Floats | None = None, distinct: bool = True) -> list[Block]:
         """Return blocks that are positive exactly when the matrix is so on the subspace."""
-        check_size("moments", self.count, "the number of variables after symmetry reduction")
+        check_variables(self.count)
         frame = self.frame(subspace)
         parts, m, n = self._split(frame, distinct), self.count, self.size
         squares = sum(part.shape[1] ** 2 for part in parts)
         dense_cost = 4 * m * sum(part.shape[1] ** 3 for part in parts) + m * m * squares // 2
         # Rough costs of one Schur complement, in multiplications: by blocks, and by sparse entries.
         sparse_cost = 4 * n**4 + 100 * m * n * n + 10**6 * m
-        if m * squares > DENSE_ENTRIES or dense_cost > sparse_cost:
+        dense_bytes = DENSE_BYTES * (2 - self.is_real) * m * squares + SCHUR_BYTES * m * m
+        if dense_bytes > memory_allowed() or dense_cost > sparse_cost:
             return [SparseBlock(self.entries, frame, self.is_real)]
         return [DenseBlock.compress(self.entries, part, self.is_real) for part in parts]
 

@@ -9,6 +9,7 @@ import scipy
 
 from ..errors import SolverError
 from ..sage_types import Floats, Integers
+from ..size_limits import SCHUR_BYTES, check_memory
 from . import interior_point
 from .program import Program, Solution
 
@@ -28,13 +29,15 @@ RETRY = 10  # times the tolerance, past which our solver is tried after Clarabel
 
 
 def _independent(gram: Floats, values: Floats) -> tuple[Integers, bool]:
-    """Choose independent vectors by their Gram matrix; tell if ``values`` is linear on the rest."""
+    """
+    Choose independent vectors by their Gram matrix, which is overwritten to save memory. Tell if
+    ``values`` is linear on the rest.
+    """
     # Pivoted Cholesky gives gram = [R S]^T [R S]; values (u, v) are linear iff v = S^T R^-T u.
     lengths = np.sqrt(abs(gram.diagonal()))
     lengths = np.where(lengths > ZERO_VECTOR * lengths.max(), lengths, np.inf)
-    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(
-        gram / np.outer(lengths, lengths), tol=DEPENDENT
-    )
+    gram /= np.outer(lengths, lengths)
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=DEPENDENT)
     scaled = (values / np.where(np.isfinite(lengths), lengths, 1))[order - 1]
     weights = scipy.linalg.solve_triangular(factor[:rank, :rank], scaled[:rank], trans="T")
     mismatch = scaled[rank:] - factor[:rank, rank:].T @ weights
@@ -45,6 +48,7 @@ def _independent(gram: Floats, values: Floats) -> tuple[Integers, bool]:
 
 def independent_rows(equalities: Floats, targets: Floats) -> Integers | None:
     """Return the numbers of independent rows that imply the rest, or ``None`` if they clash."""
+    check_memory(SCHUR_BYTES * len(equalities) ** 2, f"a program with {len(equalities)} equalities")
     lengths = _lengths(equalities)
     unit = equalities / lengths[:, None]
     rows, consistent = _independent(unit @ unit.T, targets / lengths)
@@ -98,6 +102,7 @@ def solve(
     if not independent:
         gram = interior_point.schur_matrix(program) + program.equalities.T @ program.equalities
         kept, bounded = _independent(gram, program.objective)
+        del gram  # the solver needs its room
         if not bounded:
             return Solution("unbounded")
     if len(kept) < count:
