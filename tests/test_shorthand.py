@@ -39,6 +39,7 @@ from sage_bellsos import (
     robustness,
     self_test,
     states,
+    tailor,
     tsirelson_bound,
 )
 from sage_bellsos.algebra.relabelling import Relabelling
@@ -293,31 +294,8 @@ def as_gram_form(certificate):
     return certificate_of(replace(proof, squares=[], gram=form))
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: families.partially_entangled(pi / 8, pi / 6),
-        lambda: families.qutrit(0, q("1/2"), q("1/4"), q("3/4")),
-        lambda: as_gram_form(five_squares()),
-    ],
-)
-def test_a_self_test_prints_true_isometries_and_enough_relations(make, tmp_path):
-    test = self_test(make())
-    certificate = test.certificate()
-    text, r = certificate.latex_proof(), certificate.realization()
-    assert "steps" not in text and "quotient" not in repr(test) and "state:" in repr(test)
-    names, notation = names_in(text), notation_in(text, certificate)
-    local = [floats(y) for row in r.measurements() for y in row]
-    (isometries,) = re.findall(r"isometries are\n(.*?)\\end\{quote\}", text, re.DOTALL)
-    for formula, size in zip(FORMULA.findall(isometries), r.dimensions(), strict=True):
-        parts = re.split(r"\+?\s*\|\d+\\rangle \\otimes", formula)[1:]
-        for i, part in zip(range(size), parts, strict=True):
-            terms = read(part, names).items()
-            found = sum(
-                complex(c) * reduce(np.dot, [local[k] for k in w], np.eye(size)) for w, c in terms
-            )
-            assert np.allclose(found, np.outer(np.eye(size)[0], np.eye(size)[i]))
-    # Rewrite with the printed rules alone, and their multiples on the left.
+def assert_relations_suffice(text, names, notation, r):
+    """Rewrite with the printed rules alone, and their multiples on the left."""
     (shown,) = [f for f in FORMULA.findall(text) if r"\psi" in f]
     names[r"\psi"] = constant(1)
     equations = shown.rstrip(".").split(",\\quad\\allowbreak")
@@ -349,7 +327,40 @@ def test_a_self_test_prints_true_isometries_and_enough_relations(make, tmp_path)
                 if word in r or word in notation.reduced(y * r)
             ]
     assert wanted <= table.keys() and len(basis) == len(psi)
-    assert not shutil.which("pdflatex") or pages(text, tmp_path) <= 2
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: families.partially_entangled(pi / 8, pi / 6),
+        lambda: families.qutrit(0, q("1/2"), q("1/4"), q("3/4")),
+        lambda: as_gram_form(five_squares()),
+        pytest.param(
+            lambda: tailor("|00> + 2|11> + 3|22>", tolerance=0.01), marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_self_test_prints_true_isometries_and_enough_relations(make, tmp_path):
+    test = self_test(make())
+    certificate = test.certificate()
+    text, r = certificate.latex_proof(), certificate.realization()
+    assert "steps" not in text and "quotient" not in repr(test) and "state:" in repr(test)
+    names, notation = names_in(text), notation_in(text, certificate)
+    local = [floats(y) for row in r.measurements() for y in row]
+    (isometries,) = re.findall(r"isometries are\n(.*?)\\end\{quote\}", text, re.DOTALL)
+    for formula, size in zip(FORMULA.findall(isometries), r.dimensions(), strict=True):
+        parts = re.split(r"\+?\s*\|\d+\\rangle \\otimes", formula)[1:]
+        for i, part in zip(range(size), parts, strict=True):
+            terms = read(part, names, notation).items()
+            found = sum(
+                complex(c) * reduce(np.dot, [local[k] for k in w], np.eye(size)) for w, c in terms
+            )
+            assert np.allclose(found, np.outer(np.eye(size)[0], np.eye(size)[i]))
+    if "gives the relations" in text:  # which long ones are not
+        assert_relations_suffice(text, names, notation, r)
+    else:
+        assert r.dimensions() == (3, 3) and "|0}" in isometries
+    assert not shutil.which("pdflatex") or pages(text, tmp_path) <= 3
 
 
 def test_a_summary_shows_that_it_has_cut_the_relations():

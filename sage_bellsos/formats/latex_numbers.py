@@ -54,13 +54,20 @@ class ExactWriter(Writer):
         self.full = full or not self.is_algebraic  # no file holds symbols
         self.has_outcomes = False
 
-    def within(self, room: int, terms: int, write: Callable[[], str]) -> str | None:
-        """Return a part of the document if it fits; if not, forget what it needed defined."""
-        if not self.full and terms * TERM > room:
+    def within(
+        self, room: int, terms: int, write: Callable[[], str], is_optional: bool = False
+    ) -> str | None:
+        """
+        Return a part of the document if it fits; if not, forget what it needed defined.
+
+        A full document has room for every part that is not optional.
+        """
+        is_needed = self.full and not is_optional
+        if not is_needed and terms * TERM > room:
             return None
         before, text = (self.uses_alpha, self.uses_omega, self.has_outcomes), write()
         formulas = [part.partition("\n$")[0] for part in text.split("$\\displaystyle")[1:]]
-        if self.full or sum(max(LINE // 2, printed_width(f)) for f in formulas) <= room:
+        if is_needed or sum(max(LINE // 2, printed_width(f)) for f in formulas) <= room:
             return text
         self.uses_alpha, self.uses_omega, self.has_outcomes = before
         return None

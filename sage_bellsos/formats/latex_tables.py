@@ -10,6 +10,7 @@ from typing import NamedTuple
 # Upper bounds on widths in ems, in Computer Modern at seven points, where it is widest.
 DIGIT, SIGN, LETTER, SCRIPT, GAP = 0.57, 0.9, 1.0, 0.62, 0.7
 TIDINESS = 1.3  # a table reads better than running text, so it may be this much longer
+KEPT_ROWS = 6  # so a panel of up to a dozen rows stays on one page
 TIGHT = r"\medmuskip=1mu\thinmuskip=1mu"
 
 
@@ -33,8 +34,13 @@ def ems(formula: str) -> float:
 
 def running(formulas: Sequence[str], width: float) -> Layout:
     """Set each formula as a paragraph, which TeX breaks wherever it must."""
-    text = "".join(f"\\hangindent=2em$\n{formula}\n$\\par\n" for formula in formulas)
+    text = "".join(f"{{\\hangindent=2em$\n{formula}\n$\\par}}\n" for formula in formulas)
     return Layout(text, sum(ceil(ems(formula) / width) for formula in formulas))
+
+
+def _row(cells: str, from_end: int) -> str:
+    """End a row, with no page break after it near either end of its panel."""
+    return cells.rstrip("&") + r"\cr" + r"\noalign{\nobreak}" * (0 <= from_end < KEPT_ROWS) + "\n"
 
 
 def table(
@@ -63,8 +69,8 @@ def table(
         first, *others = ("&".join(row).replace("\n", " ") for row in [("", *headings), *rows])
         text += (
             f"\\smallskip\\halign{{\\strut\\hfil$#$\\kern{GAP}em\\vrule&&\\kern{GAP}em\\hfil$#$\\cr\n"
-            f"{first}\\cr\\noalign{{\\nobreak\\hrule\\nobreak\\kern1.5pt}}\n"
-            + "".join(f"{row.rstrip('&')}\\cr\n" for row in others)
+            f"{first}\\cr\\noalign{{\\nobreak\\hrule\\nobreak\\kern1.5pt\\nobreak}}\n"
+            + "".join(_row(row, min(k, len(others) - 2 - k)) for k, row in enumerate(others))
             + "}\\smallskip\n"
         )
         lines += len(rows) + 1.5
@@ -76,4 +82,4 @@ def tidiest(tabled: Layout | None, plain: Layout) -> Layout:
 
 
 def in_small_type(text: str, size: str) -> str:
-    return f"\\par\\begingroup{size}\\raggedright{TIGHT}\n{text}\\endgroup\\noindent\n"
+    return f"\\par\\begingroup{size}\\raggedright{TIGHT}\n{text}\\endgroup\\smallskip\\noindent\n"

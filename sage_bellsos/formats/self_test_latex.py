@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from ..algebra.scenario import Word
+from sage.arith.functions import lcm
+from sage.rings.rational_field import QQ
+
+from ..algebra.scenario import Word, word_key
+from ..algebra.terms import Terms
+from ..exact.scalar import Scalar
 from ..kernel.witness import Witness
 from ..quantum.model import Model
+from ..quantum.projector_units import projector_units
 from ..quantum.representation import matrix_units
 from .identity import is_relabelled
 from .key_relations import basic_rules
-from .latex_numbers import BESIDE, COMMA, PAGE, ExactWriter, displayed
+from .latex_numbers import BESIDE, COMMA, PAGE, ExactWriter, displayed, fraction
 from .realization_latex import is_orthonormal
+from .shorthand import length
 
 ISOMETRIES_ROOM, RELATIONS_ROOM, DERIVATION_ROOM = PAGE, 2 * PAGE, PAGE // 4
 COMPACT = r"\small\let\frac\tfrac\lineskip=2pt "
@@ -32,11 +39,31 @@ class SelfTestTypesetter:
         self.writer, self.witness, self.name = writer, witness, name
         self.target: Model = witness.proof.model
         self.own = {x: writer.letter(x) for x in [*"SQRIVg", r"\psi"]}
+        self.uses_projectors = False
+
+    def _in_projectors(self, terms: Terms) -> str:
+        """Write a polynomial in projectors, over one denominator if it is rational."""
+        writer, domain = self.writer, self.target.domain
+        rationals = [q for c in terms.values() if (q := domain.rational(c)) is not None]
+        scale = lcm([q.denominator() for q in rationals]) if len(rationals) == len(terms) else 1
+        inside = writer.sum(
+            (writer.number(Scalar(domain, scale * terms[w])), writer.projectors(w))
+            for w in sorted(terms, key=word_key)
+        )
+        return f"({inside})" + f"/{fraction(QQ(scale))}" * (scale != 1)
 
     def _isometry(self, p: int) -> str:
-        writer, r = self.writer, self.target
-        units = enumerate(matrix_units(r, p, self.witness.conjugation))
-        terms = (rf"|{i}\rangle \otimes ({writer.polynomial(r.domain, e)})" for i, e in units)
+        writer, r, conjugation = self.writer, self.target, self.witness.conjugation
+        units = matrix_units(r, p, conjugation)
+        other = projector_units(r, p) if r.scenario.order > 2 and not conjugation else units
+        own, new = (length(r.domain, [c for e in x for c in e.values()]) for x in (units, other))
+        self.uses_projectors |= new < own
+        written = (
+            map(self._in_projectors, other)
+            if new < own
+            else (f"({writer.polynomial(r.domain, e)})" for e in units)
+        )
+        terms = (rf"|{i}\rangle \otimes {e}" for i, e in enumerate(written))
         return f"{self.own['V']}_{{{writer.party(p)}}} = " + "\n+ ".join(terms)
 
     def _isometries(self) -> str:
@@ -55,6 +82,8 @@ class SelfTestTypesetter:
         scale = (
             "" if is_orthonormal(r) else " these maps, each over the length of its $|0\\rangle$:"
         )
+        if self.uses_projectors:
+            written += f"Here {self.writer.projector_legend()}. {self.writer.outcome_legend()}\n"
         return f"On the support of the state, the isometries are{scale}\n{written}"
 
     def theorem(self) -> str:
@@ -78,19 +107,14 @@ class SelfTestTypesetter:
         right = [(writer.polynomial(self.witness.proof.domain, value), psi)] if value else []
         return f"{writer.word(word)}\\,{psi} = {writer.sum(right)}"
 
-    def _relations(self) -> str:
+    def _relations(self) -> str | None:
         rules = basic_rules(self.witness)
-        size = sum(len(self.witness.table[word]) for word in rules)
-        written = self.writer.within(
+        return self.writer.within(
             RELATIONS_ROOM,
-            size,
+            sum(len(self.witness.table[word]) for word in rules),
             lambda: displayed(BESIDE.join(map(self._relation, rules)) + ".", style=COMPACT),
+            is_optional=self.witness.proof.gram is not None,
         )
-        if written is None:
-            return (
-                f"That ideal gives {len(rules)} long relations, derived in the certificate file. "
-            )
-        return f"That ideal gives the relations\n{written}"
 
     def _derivation(self) -> str:
         writer, name, witness = self.writer, self.name, self.witness
@@ -116,21 +140,27 @@ class SelfTestTypesetter:
         writer.seeks_radicals = True
         return text + "Each relation is a multiple of one of these polynomials.\n"
 
-    def _origin(self) -> str:
-        """Derive the relations; where that is long, say which linear system does."""
-        witness = self.witness
-        size = sum(map(len, witness.steps))
+    def _rewriting(self) -> str:
+        """Say what rewrites the words: short relations, or else the nullifiers themselves."""
+        witness, relations = self.witness, self._relations()
+        multiples = (
+            "those polynomials, multiplied on the left by words of length at most "
+            f"{_multiplier_length(witness)}"
+        )
+        file = "" if self.writer.full else "The certificate file holds the coefficients. "
+        if relations is None:
+            return f"Linear algebra finds relations among {multiples}. {file}These relations"
         # Eliminating among the many nullifiers of a Gram form swells the numbers to fill pages.
-        if witness.proof.gram is None and (
-            text := self.writer.within(DERIVATION_ROOM, size, self._derivation)
-        ):
-            return text
-        letters = _multiplier_length(witness)
-        return (
+        size, derivation = sum(map(len, witness.steps)), None
+        if witness.proof.gram is None:
+            derivation = self.writer.within(DERIVATION_ROOM, size, self._derivation)
+        origin = derivation or (
             "Linear algebra confirms each: the difference of its sides is a combination of "
-            f"those polynomials, multiplied on the left by words of length at most {letters}"
-            + ("" if self.writer.full else ". The certificate file holds the coefficients")
-            + ".\n"
+            f"{multiples}. {file}"
+        )
+        return (
+            f"That ideal gives the relations\n{relations}{origin}"
+            "With their multiples on the left, the relations"
         )
 
     def argument(self) -> str:
@@ -156,9 +186,8 @@ class SelfTestTypesetter:
         return (
             f"A state ${psi}$ that attains ${Q}$ is annihilated by each polynomial "
             f"${nullifier}$ of the sum above, so by the left ideal ${I}$ that they "
-            f"generate in the algebra ${R}$ of the observables. {self._relations()}{self._origin()}"
-            "With their multiples on the left, the relations rewrite each observable times each "
-            f"of the words ${words}$ "
+            f"generate in the algebra ${R}$ of the observables. {self._rewriting()} "
+            f"rewrite each observable times each of the words ${words}$ "
             f"as a combination of those words, so $\\dim {R}/{I} \\leq {len(witness.basis)}$. "
             f"Each party's observables in the target generate a full matrix algebra. {module} is "
             f"a quotient of ${R}/{I}$ of that dimension, so it is ${R}/{I}$. Hence ${R} {psi}$ is "
