@@ -31,13 +31,17 @@ WORK = {  # what to interrupt, within how many seconds, and how often
 PATIENCE = 2  # seconds of CPU, after which an interrupt counts as lost
 
 
-def is_interrupted(work, moment):
+def repeat(work):
     end = time.process_time() + PATIENCE
+    while time.process_time() < end:
+        watched(work, "work")()
+
+
+def is_interrupted(work, moment):
     with suppress(AlarmInterrupt):  # twice, since cysignals sometimes raises one alarm twice
         with suppress(AlarmInterrupt):
             alarm(moment)
-            while time.process_time() < end:
-                watched(work, "work")()
+            repeat(work)
             return False
         time.sleep(0.001)
     return True

@@ -4,6 +4,7 @@ Install this package into the Sage that runs this script, and leave its numpy an
     sage tools/install_into_sage.py [further arguments for pip]
 
 A plain `pip install` may upgrade them to suit the newest cvxpy, which breaks Sage.
+SageMath 10.9 takes options for its own; to pass one to pip, run this with its `python`.
 """
 
 import subprocess
