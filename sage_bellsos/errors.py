@@ -43,6 +43,20 @@ class CertificateNotFound(RuntimeError):
         self.exact_realization = exact_realization
 
 
+class VerificationError(AssertionError):
+    """
+    A proof that the package has just made failed its exact verification.
+
+    That is a bug, so no search treats it as a failure to find something.
+    """
+
+    def __init__(self, what: str) -> None:
+        super().__init__(what)
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} failed its exact verification. This is a bug; please report it"
+
+
 class SolverError(RuntimeError):
     r"""
     A numerical solve was inaccurate, infeasible or unbounded, as ``status`` says.

@@ -18,7 +18,7 @@ from sage_bellsos import (
     states,
     tailor,
 )
-from sage_bellsos.design import search
+from sage_bellsos.design import optima
 from sage_bellsos.design.ascent import Landscape
 from sage_bellsos.quantum.nearby import state_distance
 
@@ -171,7 +171,7 @@ def test_two_parties_of_any_rank_get_an_inequality(state):
 def test_one_core_gives_the_result_of_several(monkeypatch):
     found = []
     for cores in (1, 2):
-        monkeypatch.setattr(search, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(optima, "usable_cores", lambda cores=cores: cores)
         found.append(tailor([3, 0, 0, 1, 0, 2, 0, 1], starts=2))
     assert found[0] == found[1]
 

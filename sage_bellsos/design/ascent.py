@@ -20,19 +20,28 @@ and 17, for trust regions and penalties).
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.scenario import Scenario, Word
+from ..algebra.relabelling import Relabelling, word_symmetries
+from ..algebra.scenario import Scenario, Word, local_degree
+from ..errors import CertificateNotFound
+from ..exact.scalar import FLOATS
 from ..forks import one_thread
+from ..gram.nullifiers import annihilators
 from ..quantum.numerical import Basis, NumericalRealization, pair_tensor, random_unitary
+from ..quantum.rivals import Rivals
 from ..sage_types import Floats
 from ..sdp.moments import MomentMatrix
 from ..sdp.reduction import Reduction
+from .cutting import CURVED
+from .infidelity import INFIDELITY, VISIBILITY, RivalPoints
 from .penalised import PenalisedProgram
+from .ties import Ties, leaders, relabellings
 from .turning import Settings, Turns
 from .visibility import LocalSet, least_visibility
 
@@ -59,6 +68,10 @@ USUAL_VIOLATION, LEAST_VIOLATION = 0.1, 1e-3  # assumed at first; the least that
 RISKED = 0.7  # of the violation, at most, in raising the penalty; f is concave, so it is less
 LEAST_RISE = 1.5  # or a penalty at which the violation ends would be neared for ever
 WORTHWHILE = 0.1  # of the accuracy: a step that promises less ends the stage
+SMOOTHING = (3, 30, 300)  # multiples of a loss; a larger one is used if floats fail at a smaller
+RIVAL_ROUNDS = 4  # later ones gain less than the tolerance
+FEW_WORDS = 16  # two qubits with three settings
+WORTH_REDUCING = 100  # moments, past which finding a symmetry takes less time than it saves
 SHIFTS = np.geomspace(1e-9, 1e9, 400)  # of the Hessian, among which one fills the trust region
 
 
@@ -82,7 +95,7 @@ class Climbed(NamedTuple):
         return min(wanted, max(safe, LEAST_RISE * self.penalty))
 
 
-class _Model(NamedTuple):
+class Quadratic(NamedTuple):
     """The value of ``f`` at some settings, with its gradient and Hessian."""
 
     value: float
@@ -102,24 +115,48 @@ class _Model(NamedTuple):
 
 @dataclass
 class Landscape:
-    """A state in orthonormal local bases, with the settings of some parties fixed."""
+    """
+    A state in orthonormal local bases, with the settings of some parties fixed, and those of the
+    parties that ``ties`` exchanges equal.
+
+    :meth:`figure` follows the aim. Climbs follow the visibility, but count ``points`` as local.
+    """
 
     scenario: Scenario
     words: list[Word]
     state: Floats
     fixed: dict[int, list[Basis]]
     is_real: bool
+    aim: str = VISIBILITY
+    ties: Ties = ()
+    points: Floats | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__annotations__}
 
     @cached_property
     def reduction(self) -> Reduction:
-        return Reduction(MomentMatrix(self.scenario, self.words), conjugation=True)
+        moments = MomentMatrix(self.scenario, self.words)
+        return Reduction(moments, relabellings(self.scenario, self.ties), conjugation=True)
+
+    @cached_property
+    def _plain(self) -> LocalSet:
+        return LocalSet(self.reduction)
 
     @cached_property
     def _local(self) -> LocalSet:
-        return LocalSet(self.reduction)
+        local = self._plain.copy()
+        if self.points is not None:
+            local.add_behaviors(self.points)
+        return local
+
+    @cached_property
+    def _leaders(self) -> list[int]:
+        return leaders(self.ties, self.scenario.parties)
+
+    @cached_property
+    def _rivals(self) -> Rivals:
+        return Rivals(self.scenario, self.state)
 
     @cached_property
     def _pairs(self) -> Floats:
@@ -127,11 +164,20 @@ class Landscape:
 
     def random_settings(self, seed: Sequence[int]) -> Settings:
         random = np.random.default_rng(seed)
-        return [
+        settings = [
             self.fixed.get(p)
             or [(random_unitary(random, size, self.is_real), np.arange(size) % d) for d in orders]
             for p, (size, orders) in enumerate(zip(self.state.shape, self.scenario.outcomes))
         ]
+        return [settings[p] for p in self._leaders]
+
+    def is_tied(self, settings: Settings) -> bool:
+        return all(
+            np.array_equal(a, b)
+            for p, q in enumerate(self._leaders)
+            for own, other in zip(settings[p], settings[q])
+            for a, b in zip(own, other)
+        )
 
     def admitted(self, settings: Settings) -> Settings | None:
         """
@@ -165,25 +211,35 @@ class Landscape:
         except np.linalg.LinAlgError:
             return True
 
-    def visibility(self, settings: Settings) -> float:
-        """Return what tailoring would reach at these settings."""
+    def _symmetries(self, settings: Settings) -> list[Relabelling]:
         r = NumericalRealization(self.scenario, self.state.ravel(), settings, 0)
-        images = r.images([*self.words, *map(self.scenario.conjugate, self.words)]).T
-        _, values, right = np.linalg.svd(
-            np.vstack([images[:, : len(self.words)], images[:, len(self.words) :].conj()])
-        )
-        kernel = right[(values > NOISE).sum() :].conj().T
+        words = [word for word in self.reduction.moments.moments if local_degree(word) == 1]
+        values = (r.images(words) @ r.vector.conj()).conj().tolist()
+        behavior = {word: FLOATS.field(x) for word, x in zip(words, values) if abs(x) > NOISE}
+        return word_symmetries(self.scenario, FLOATS, [behavior], self.words)
+
+    def splits(self, settings: Settings) -> bool:
+        """Tell whether a proof at these settings has few nullifiers, or a symmetry."""
+        return len(self.words) <= FEW_WORDS or bool(self._symmetries(settings))
+
+    def figure(self, settings: Settings, ceiling: float = np.inf) -> float:
+        """Return what tailoring would reach at these settings; past a ceiling, only roughly."""
+        reduction, local = self.reduction, self._plain
+        if reduction.count > WORTH_REDUCING and (group := self._symmetries(settings)):
+            local = LocalSet(reduction := Reduction(reduction.moments, group, conjugation=True))
+        r = NumericalRealization(self.scenario, self.state.ravel(), settings, 0)
+        kernel = annihilators(r.images(self.words), reduction)
         if not kernel.size:
             return np.inf
-        return least_visibility(
-            self._local.copy(), self.reduction.blocks(kernel), solver="SCHUR"
-        ).visibility
+        rivals = RivalPoints(self._rivals, settings) if self.aim == INFIDELITY else None
+        blocks, interest = reduction.blocks(kernel), (-np.inf, ceiling)
+        return least_visibility(local.copy(rivals), blocks, "SCHUR", interest=interest).visibility
 
     def _model(
         self, program: PenalisedProgram, settings: Settings, penalty: float, gap: float
-    ) -> _Model:
+    ) -> Quadratic:
         free = [p for p in range(self.scenario.parties) if p not in self.fixed]
-        turns = Turns(self.scenario, self._pairs, settings, free, self.is_real)
+        turns = Turns(self.scenario, self._pairs, settings, free, self.is_real, self._leaders)
         to_pull = penalty * self._local.from_projectors
         pull = to_pull @ turns.behavior.ravel()
         value, expression, response = program.solve(pull, gap)
@@ -191,7 +247,7 @@ class Landscape:
         bending = turns.hessian(penalty * self._local.projector_tensor(expression))
         hessian = -bending - jacobian @ response @ jacobian.T
         shortfall = 1 - expression @ pull / penalty
-        return _Model(penalty + value, shortfall, turns, -jacobian @ expression, hessian)
+        return Quadratic(penalty + value, shortfall, turns, -jacobian @ expression, hessian)
 
     def _stage(self, program: PenalisedProgram, start: Climbed, stage: Stage) -> Climbed:
         violation = 1 - start.value if start.value < np.inf else USUAL_VIOLATION
@@ -223,3 +279,32 @@ class Landscape:
                     penalty = start.next_penalty(stage.penalty)
                     start = self._stage(program, start, stage._replace(penalty=penalty))
             return start
+
+    def quadratic(self, settings: Settings, loss: float) -> Quadratic:
+        """Return the model of ``f`` near an optimum, with its kinks smoothed over a given loss."""
+        for gap in loss * np.array(SMOOTHING):
+            with suppress(np.linalg.LinAlgError):
+                return self._model(self._screen, settings, SCREEN.penalty, gap)
+        raise CertificateNotFound("floats cannot resolve the optimum of the settings")
+
+    def certifying(self, start: Climbed) -> tuple[Landscape, Climbed]:
+        """
+        Climb on for the aim ``"infidelity"``, and return a landscape that knows the last rivals.
+
+        The rivals move with the settings. So they are found, held fixed for a climb, and found
+        again, as long as that gains.
+        """
+        best, settings = (self, start._replace(value=np.inf)), start.settings
+        for _ in range(RIVAL_ROUNDS):
+            rivals = RivalPoints(self._rivals, settings)
+            program = PenalisedProgram(self._plain.copy(rivals))
+            gap = CURVED * max(1 - start.value, LEAST_VIOLATION)
+            try:
+                value = self._model(program, settings, SCREEN.penalty, gap).value
+            except np.linalg.LinAlgError:
+                break
+            if value > best[1].value - gap:
+                break
+            best = replace(self, points=rivals.points), Climbed(value, settings, ROUGH[-1].penalty)
+            settings = best[0].climb(FINE, best[1]).settings
+        return best

@@ -106,7 +106,7 @@ def _exact_point(domain: FunctionDomain, point: Point, offset: float) -> Substit
 
 def _patterns(model: Model, level: Level, loss: float) -> Iterator[Pattern]:
     """Yield patterns at one point: with every zero that is possible, and then with fewer."""
-    cone = GramCone.of_space(stages.find_nullifiers(model, level).space)
+    cone = GramCone.of_space(stages.find_nullifiers(model, level))
     best = stages.find_optimum(cone, level)
     demands = stages.find_demands(model, cone, best, loss)
     small = stages.find_fewest_words(cone, best, demands)
@@ -263,7 +263,7 @@ def tailor_family(model: Model, near: object, level: Level) -> Proof:
         if given is None or not isinstance(given.domain, NumberDomain):
             change = _exact_point(domain, point, NEGLIGIBLE)
             given = model.changed(change)
-        cone = GramCone.of_space(stages.find_nullifiers(given, level).space)
+        cone = GramCone.of_space(stages.find_nullifiers(given, level))
         least = stages.find_optimum(cone, level).optimum.visibility
         progress.update("a family")
         allowed = least + min(LOSS, (1 - least) / 2)

@@ -36,6 +36,7 @@ SAME_ROOT = 1e-6  # tells the operator's eigenvalues from their Galois conjugate
 EVEN_DEGREE = 8  # a field degree that is worth paying for columns of one length
 REAL_DEGREE = 24  # and one worth paying for a real form, which saves far more
 QUDIT_DEGREE = 8  # the same past qubits, whose proofs take hours in a larger field
+SIMPLE_TURN = 24  # roots of unity whose order divides this keep their frames even
 MOST_QUBITS = 6  # all 3^n strings of Pauli operators are tried
 FIXED = 1e-12  # an overlap this near 1 shows that a string fixes the state
 
@@ -184,6 +185,13 @@ def _natural_bases(state: Exact, fixed: dict[int, list[Exact]]) -> list[list[Exa
     return [known[p] for p in range(state.ndim)]
 
 
+def _half_turn(z: Scalar) -> Scalar:
+    """
+    Return a number with half the argument; of length 1 if that is as simple as a root of unity.
+    """
+    return z.power(QQ((1, 2))) if z**SIMPLE_TURN == 1 else (1 + z) / 2
+
+
 def _rephased(
     state: Exact, bases: list[list[Exact]], fixed: dict[int, list[Exact]]
 ) -> list[list[Exact]] | None:
@@ -214,7 +222,7 @@ def _rephased(
         for (row, _), target in zip(equations, targets)
     ):
         return None
-    factors = iter((1 + z) / 2 if z != -1 else root_of_unity(1, 4) for z in turns)
+    factors = map(_half_turn, turns)
     return [[v * next(factors) for v in basis] for basis in bases]
 
 
@@ -285,10 +293,10 @@ def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exac
     ]
     is_real, degree = all(x.is_real() for x in entries), _degree(entries)
     worth = REAL_DEGREE if min(state.shape) <= 2 else QUDIT_DEGREE
+    # For a real state, only two parties' Schmidt vectors are worth a root in every later number.
+    most = (1 + (state.ndim == 2)) * degree if is_real else max(worth, 2 * degree)
     try:
-        with limits(
-            field_degree=min(limits.field_degree, 2 * degree if is_real else max(worth, 2 * degree))
-        ):
+        with limits(field_degree=min(limits.field_degree, most)):
             bases = _rephased(state, _natural_bases(state, fixed), fixed)
             unify_least([*entries, *(x for basis in bases or () for v in basis for x in v)])
     except TooLarge:

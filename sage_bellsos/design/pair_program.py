@@ -9,11 +9,15 @@ of outcomes, and so one group, and one strategy of the pair. We call these two t
 
 where ``counts[l]`` says how often ``l`` picks each slot. The strategies that score worst are added
 until none beats the known ones: a cutting-plane method.
+
+For the aim ``"infidelity"``, the points of ``infidelity.py`` join the strategies. Any behaviour is
+a sum of deterministic ones with weights of either sign, so it has a row of counts too.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -21,16 +25,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..errors import CertificateNotFound
+from ..algebra.tables import contract
+from ..errors import CertificateNotFound, SolverError
 from ..kernel.strategies import strategy_count
 from ..sage_types import Floats, Integers
 from ..sdp.program import DenseBlock, Program
 from ..sdp.solving import solve
 from .conditional import NONE, Conditioning, Site
+from .cutting import ALL, NO_BETTER, Interval, Point, least_maximum
+from .infidelity import RivalPoints
 
 NEW_CUTS = 150  # strategies added in each round; more make each program slower than they save
-NO_BETTER = 1e-6  # a strategy that gains less is within the solver's error
 TOLERANCE, UNSOLVED = 1e-7, 1e-4  # of the solver; an error above the second means no optimum
+INFEASIBLE = 2  # of SciPy's statuses; the others say only that it stopped
 FINGERPRINT = 2**52  # random sums below this times the number of sites practically never collide
 
 
@@ -45,7 +52,8 @@ class Columns(NamedTuple):
 class Scores:
     """How the distinct deterministic strategies score on the slots."""
 
-    def __init__(self, conditioning: Conditioning) -> None:
+    def __init__(self, conditioning: Conditioning, rivals: RivalPoints | None) -> None:
+        self.rivals = rivals
         self.outcomes = conditioning.model.scenario.outcomes
         self.choices = [np.array(list(product(*map(range, row)))) for row in self.outcomes]
         sizes = [1 if r is None else strategy_count(r.scenario) for r in conditioning.states]
@@ -55,7 +63,8 @@ class Scores:
         self.mean = np.sum([np.bincount(t.ravel(), minlength=slots) / t.size for t, _ in tables], 0)
         marks = np.random.default_rng(0).integers(FINGERPRINT, size=slots)
         prints = sum(self._on_all(marks[table], picks) for table, picks in tables)
-        chosen = np.unravel_index(np.unique(prints, return_index=True)[1], np.shape(prints))
+        _, firsts, self.row_of = np.unique(np.ravel(prints), return_index=True, return_inverse=True)
+        chosen = np.unravel_index(firsts, np.shape(prints))
         picked = [t[tuple(pick[c] for pick, c in zip(picks, chosen))] for t, picks in tables]
         places = np.tile(np.arange(len(chosen[0])), len(tables)), np.concatenate(picked)
         shape = len(chosen[0]), slots
@@ -90,22 +99,55 @@ class Scores:
             first += width
         return result
 
+    @cached_property
+    def _to_projectors(self) -> list[Floats]:
+        """Each party's map from a function's values on its strategies to its coefficients."""
+        tables = (
+            [np.ones(len(choices)), *(x == a for x, d in zip(choices.T, row) for a in range(d - 1))]
+            for choices, row in zip(self.choices, self.outcomes)
+        )
+        return [np.linalg.pinv(np.array(table, dtype=float)) for table in tables]
+
+    def _add_rivals(self, rivals: RivalPoints, values: Floats) -> None:
+        scores = self.counts @ values / (self.mean @ values)
+        table = 1 - scores[self.row_of].reshape(list(map(len, self.choices)))
+        known = len(rivals.points)
+        rivals.extend(contract(table, self._to_projectors), 1 - scores.min())
+        for point in rivals.points[known:].reshape(-1, *(m.shape[1] for m in self._to_projectors)):
+            weights = contract(point, [m.T for m in self._to_projectors]).ravel()
+            row = np.bincount(self.row_of, weights, len(scores)) @ self.counts[: len(scores)]
+            self.counts = scipy.sparse.vstack([self.counts, row]).tocsr()
+
+    def scores(self, values: Floats) -> Floats:
+        """Return the score of each row, after adding the rivals that do better than those known."""
+        if self.rivals:
+            self._add_rivals(self.rivals, values)
+        return self.counts @ values
+
     def visibility(self, values: Floats) -> float:
-        return float(1 - (self.counts @ values).min() / (self.mean @ values))
+        return float(1 - self.scores(values).min() / (self.mean @ values))
 
-    def optimum(self, matrix: Floats, best: Callable[[Floats], Floats]) -> Floats:
+    def optimum(
+        self, matrix: Floats, best: Callable[[Floats], Floats], interest: Interval = ALL
+    ) -> Floats:
         """Call ``best`` on more and more strategies' rows, until its answer holds for them all."""
-        while True:
-            x = best(self.counts[self.cuts] @ matrix)
-            scores = self.counts @ (matrix @ x)
+
+        def relaxed() -> tuple[float, Point]:
+            x = best(rows := self.counts[self.cuts] @ matrix)
+            return float(1 - (rows @ x).min() / (self.mean @ matrix @ x)), [x]
+
+        def greatest(point: Point) -> float:
+            scores = self.scores(matrix @ point[0]) / (self.mean @ matrix @ point[0])
             worst = np.argsort(scores, kind="stable")[:NEW_CUTS]
-            worst = worst[scores[worst] < scores[self.cuts].min() - NO_BETTER]
-            if not worst.size:
-                return x
-            self.cuts = np.append(self.cuts, worst)
+            self.cuts = np.append(self.cuts, worst[scores[worst] < scores[self.cuts].min()])
+            return float(1 - scores.min())
+
+        return least_maximum(relaxed, greatest, self.rivals is not None, interest)[1][0]
 
 
-def best_point(scores: Scores, columns: Sequence[Columns]) -> tuple[float, list[Floats]]:
+def best_point(
+    scores: Scores, columns: Sequence[Columns], interest: Interval
+) -> tuple[float, list[Floats]]:
     """Return the least visibility, and each group's unknowns."""
     widths = [c.values.shape[1] for c in columns]
     firsts, matrix = np.cumsum([0, *widths]), scores.matrix(columns)
@@ -129,13 +171,13 @@ def best_point(scores: Scores, columns: Sequence[Columns]) -> tuple[float, list[
             raise CertificateNotFound("the solver found no optimum at the level 'pairs'")
         return solution.x[:count]
 
-    x = scores.optimum(matrix, best)
+    x = scores.optimum(matrix, best, interest)
     return scores.visibility(matrix @ x), np.split(x * scale, firsts[1:-1])
 
 
 def even_weights(
     scores: Scores, matrix: Floats, needed: Sequence[bool], visibility: float
-) -> Floats | None:
+) -> Floats:
     """
     Return the lightest weights of columns that reach a visibility, with the needed ones at least 1.
 
@@ -150,11 +192,10 @@ def even_weights(
         found = scipy.optimize.linprog(
             np.ones(len(constant)), excess, np.zeros(len(rows)), bounds=bounds / unit
         )
-        if not found.success:
+        if found.status == INFEASIBLE:
             raise CertificateNotFound("no weights reach the visibility")
+        if not found.success:
+            raise SolverError(f"the linear program for the weights failed: {found.message}")
         return found.x / constant
 
-    try:
-        return scores.optimum(matrix, best) * unit
-    except CertificateNotFound:
-        return None
+    return scores.optimum(matrix, best, (visibility + NO_BETTER, np.inf)) * unit

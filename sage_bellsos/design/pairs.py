@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import partial
 from itertools import groupby, product
 from typing import NamedTuple
 
@@ -26,16 +26,20 @@ from ..exact.linalg import array_of
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import common_domain
 from ..gram.cone import number_field
+from ..gram.exact_sum import ExactSum
 from ..kernel.proof import Proof
 from ..kernel.strategies import strategy_count
 from ..progress import Progress
 from ..quantum.model import Model
+from ..routes import optional
 from ..sage_types import Element, Floats, Integers
 from ..size_limits import check_size
 from .conditional import NONE, Conditioning, Site
+from .cutting import Interval
+from .infidelity import INFIDELITY, RivalPoints, widened
 from .pair_cone import Atom, PairCone
 from .pair_program import Columns, Scores, best_point, even_weights
-from .stages import KEPT, SPENT, VIOLATION, ExactPoint, make_proof
+from .stages import KEPT, SPENT, VIOLATION, make_proof
 
 Items = tuple[tuple[Word, Element], ...]  # a polynomial that can be a key
 
@@ -69,26 +73,31 @@ class Plan(NamedTuple):
 
 
 class Pairs:
-    """The numerical side of a model; :meth:`proof` makes it exact."""
+    """
+    The numerical side of a model; :meth:`proof` makes it exact. An optimum above the ``ceiling`` is
+    found only roughly.
+    """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, aim: str, ceiling: float = np.inf) -> None:
         if model.scenario.parties < 2:
             raise ValueError("the level 'pairs' needs two parties or more")
         number_field(model.domain)
         check_size("table_entries", strategy_count(model.scenario), "the number of strategies")
-        self.model, self.conditioning = model, Conditioning(model)
-        self.scores, states = Scores(self.conditioning), self.conditioning.states
+        self.model, self.aim, self.conditioning = model, aim, Conditioning(model)
+        # The see-saw is too slow for many parties, and its smaller systems are left out.
+        rivals = RivalPoints.of(model, has_smaller=False) if aim == INFIDELITY else None
+        self.scores, states = Scores(self.conditioning, rivals), self.conditioning.states
         cones: dict[int, PairCone] = {}
         distinct = {id(state): state for state in states if state is not None}
         with Progress("pairs") as progress:
             for count, (key, state) in enumerate(distinct.items()):
                 progress.update(f"{count} of {len(distinct)} states")
-                with suppress(CertificateNotFound):
-                    cones[key] = PairCone(state)
+                if cone := optional("a pair's cone", f"state {count}", partial(PairCone, state)):
+                    cones[key] = cone
         self.cones = {g: cones[id(state)] for g, state in enumerate(states) if id(state) in cones}
-        self.best = self._plan(self.conditioning.sites)
+        self.best = self._plan(self.conditioning.sites, (-np.inf, ceiling))
 
-    def _plan(self, sites: Sequence[Site]) -> Plan:
+    def _plan(self, sites: Sequence[Site], interest: Interval) -> Plan:
         states, columns = self.conditioning.states, []
         for g in _groups(sites):
             if g in self.cones:
@@ -98,7 +107,7 @@ class Pairs:
         if all(c.grams is None for c in columns):  # events hold in every model, so prove nothing
             return Plan(np.inf, {})
         columns.sort(key=lambda c: c.grams is None)  # keeps the padding of the blocks small
-        visibility, points = best_point(self.scores, columns)
+        visibility, points = best_point(self.scores, columns, interest)
         return Plan(visibility, {c.group: x for c, x in zip(columns, points)})
 
     def _has_entanglement(self, site: Site) -> bool:
@@ -132,7 +141,7 @@ class Pairs:
         for own in contexts:
             if (
                 len(own) < len(self.conditioning.sites)
-                and (plan := self._plan(own)).visibility <= highest
+                and (plan := self._plan(own, (-np.inf, highest))).visibility <= highest
             ):
                 return plan, own
         return self.best, contexts[0]
@@ -163,18 +172,24 @@ class Pairs:
     def proof(self, tolerance: float) -> Proof:
         least = self.best.visibility
         if least > 1 - VIOLATION:
+            kind = (
+                "inequality that certifies the state"
+                if self.scores.rivals
+                else "violated Bell inequality"
+            )
             raise CertificateNotFound(
-                "no violated Bell inequality was found at level 'pairs' for these settings. This "
+                f"no {kind} was found at level 'pairs' for these settings. This "
                 "finding is numerical. Try other settings, or tailor(state) to have them chosen"
             )
-        loss = min(SPENT * tolerance, KEPT * (1 - least))
+        loss = min(SPENT * widened(tolerance, least, self.aim), KEPT * (1 - least))
         for members in self._atoms(*self._in_fewest_contexts(least + FOR_CONTEXTS * loss)):
             matrix = self.scores.matrix([Columns(m.group, m.atom.values[:, None]) for m in members])
             needed = [m.is_needed or not any(x.is_needed for x in members) for m in members]
             # An atom's own scale is arbitrary, so make its values about 1, as an event's are.
             units = 2.0 ** -np.round(np.log2(matrix.max(axis=0)))
-            found = even_weights(self.scores, matrix * units, needed, least + FOR_WEIGHTS * loss)
-            if found is None:
+            weigh = partial(even_weights, self.scores, matrix * units, needed)
+            name, highest = f"{len(members)} atoms", least + FOR_WEIGHTS * loss
+            if (found := optional("weights", name, partial(weigh, highest))) is None:
                 continue
             for scale in SCALES:
                 weights = np.round(found * scale) * units
@@ -185,7 +200,7 @@ class Pairs:
             "was found near it; try a larger tolerance"
         )
 
-    def _squares(self, members: Sequence[Member], weights: Floats) -> ExactPoint:
+    def _squares(self, members: Sequence[Member], weights: Floats) -> ExactSum:
         scenario, used = self.model.scenario, [(m, w) for m, w in zip(members, weights) if w]
         domain = number_field(common_domain([member.atom.domain for member, _ in used]))
         merged: dict[frozenset[object], Square] = {}
@@ -193,7 +208,7 @@ class Pairs:
             for weight, terms in _site_squares(scenario, domain, site, used):
                 key = frozenset(terms.items())
                 merged[key] = weight + merged.get(key, (0,))[0], terms
-        return ExactPoint(domain, list(merged.values()))
+        return ExactSum(domain, list(merged.values()))
 
 
 def _projector(scenario: Scenario, domain: Domain, site: Site, strings: Integers) -> Terms:

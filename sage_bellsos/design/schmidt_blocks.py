@@ -24,10 +24,11 @@ from ..exact.linalg import boxed
 from ..exact.roots import precisions
 from ..exact.scalar import SCALARS, Scalar
 from ..gram.cone import number_field
+from ..gram.exact_sum import ExactSum
 from ..kernel.proof import Proof
 from ..quantum.realization import Realization
 from ..sage_types import Element, Exact, Rational
-from .stages import ExactPoint, make_proof
+from .stages import make_proof
 
 HALF = QQ((1, 2))
 ROUGH_BITS = 6  # of angles and weights, which need be only near the best
@@ -135,6 +136,4 @@ def block_proof(state: Exact, columns: Exact) -> Proof:
         scale = _roughly(~min(block.scores(len(blocks) == 1)))  # so that no block is the weak one
         squares += [(w * scale, n) for w, n in block.squares(*observables) if n]
     domain, terms, weights = to_terms([n for _, n in squares], [w for w, _ in squares])
-    return make_proof(
-        realization.model, ExactPoint(number_field(domain), list(zip(weights, terms)))
-    )
+    return make_proof(realization.model, ExactSum(number_field(domain), list(zip(weights, terms))))

@@ -14,12 +14,15 @@ from ..algebra.tables import contract
 from ..quantum.model import Model
 from ..quantum.numerical import Basis
 from ..quantum.realization import Realization
-from ..sage_types import Exact
+from ..sage_types import Exact, Floats
 from .ascent import Landscape
 from .frames import local_frames, other_real_forms, require_entangled, scalars
 from .snapping import ExactSettings, Frame
 from .target import Target
+from .ties import tie_patterns
 from .turning import Settings
+
+SAME_DIGITS = 12  # to which the lengths of tied parties' frames agree
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,25 @@ class SettingSpace:
         labels, vectors = np.linalg.eigh(labelled.real if self.is_real else labelled)
         return vectors, np.round(labels).astype(int)
 
-    def landscape(self, scenario: Scenario, level: Level) -> Landscape:
+    @cached_property
+    def unit_state(self) -> Floats:
+        """The state in the orthonormal frames."""
         state = contract(self.state.astype(complex), [f.unitary.conj() for f in self.frames])
         state = state / state.flat[np.argmax(abs(state))]  # real forms are real up to a phase
-        state = (state.real if self.is_real else state) / np.linalg.norm(state)
+        return (state.real if self.is_real else state) / np.linalg.norm(state)
+
+    def landscape(self, scenario: Scenario, level: Level, aim: str) -> Landscape:
         fixed = {p: [self._fixed_basis(p, row) for row in rows] for p, rows in self.fixed.items()}
         words = list(dict.fromkeys([scenario.identity, *level_words(scenario, level)]))
-        return Landscape(scenario, words, state, fixed, self.is_real)
+        return Landscape(scenario, words, self.unit_state, fixed, self.is_real, aim)
+
+    def tied(self, landscape: Landscape) -> Iterator[Landscape]:
+        """Yield the landscape with ever fewer parties tied to one another."""
+        shapes = (tuple(np.round(f.lengths / f.lengths[0], SAME_DIGITS)) for f in self.frames)
+        kinds, words = list(zip(landscape.scenario.outcomes, shapes)), set(landscape.words)
+        for ties in tie_patterns(landscape.state, kinds, self.fixed):
+            if all(tuple(word[p] for p in g) in words for g in ties for word in words):
+                yield replace(landscape, ties=ties) if ties else landscape
 
     def numerical(self, landscape: Landscape, exact: ExactSettings) -> Settings:
         return [

@@ -6,8 +6,9 @@ from ..algebra.scenario import word_key
 from ..errors import CertificateNotFound, TooLarge
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
+from ..gram.cone import number_field
+from ..gram.exact_sum import ExactSum
 from ..gram.fixed_expression import tight_proof
-from ..gram.peeling import written_size
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..selftest.decision import quick_witness
@@ -15,7 +16,7 @@ from ..selftest.decision import quick_witness
 
 def shortened(proof: Proof) -> Proof:
     """Return the shortest proof found on the same words, which may be the given one."""
-    words = sorted({word for _, terms in proof.squares for word in terms}, key=word_key)
+    words = sorted({word for terms in proof.nullifiers for word in terms}, key=word_key)
     if not words or proof.model is None or not isinstance(proof.domain, NumberDomain):
         return proof
     try:
@@ -24,11 +25,8 @@ def shortened(proof: Proof) -> Proof:
         )
     except (CertificateNotFound, TooLarge):
         return proof
-    assert isinstance(short.domain, NumberDomain)
-    return (
-        short
-        if written_size(short.domain, short.squares) < written_size(proof.domain, proof.squares)
-        else proof
+    return min(
+        proof, short, key=lambda p: ExactSum(number_field(p.domain), p.squares, p.gram).size()
     )
 
 

@@ -1,10 +1,12 @@
-"""Exact settings of low degree: textbook ones, and roundings of numerical ones."""
+"""Exact settings of low degree: textbook ones, and roundings of one numerical basis."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from math import lcm
 
 import numpy as np
+from sage.arith.misc import gcd
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario
@@ -16,19 +18,14 @@ from ..quantum.nearby import orthogonalised, projectors_on, rounded_entries
 from ..quantum.numerical import Basis
 from ..sage_types import Exact, Integers, Rational
 from .frames import scalars
-from .turning import Settings
 
 # An exact measurement: vectors in a frame's coordinates, and their outcomes. Gram-Schmidt on them,
 # and then on the frame's own vectors, gives its basis. That costs a larger field, so it is put off.
 ExactBasis = tuple[list[Exact], Integers]
 ExactSettings = dict[int, list[ExactBasis]]
-# How far an entry may move in rounding. Each about halves the last, so simple numbers come first.
-COARSE_WIDTHS = (0.2, 0.1)
-FINE_WIDTHS = (0.05, 0.025, 0.012, 0.006, 0.003, 0.001, 0.0003)
 NARROWNESS = (3, 5, 8, 16, 32, 64, 128)  # cotangents of half the angle to Z
-SIMPLE = 3  # the height of coordinates up to which three parties have had short proofs
+UP = np.array([1, 0.02])
 INDEPENDENT = 1e-9  # Gram-Schmidt leaves less of a dependent vector, and far more of another
-ANGLE_PARTS = (4, 6)  # multiples of pi/4 and pi/6 need only square roots
 
 
 class Frame:
@@ -83,11 +80,13 @@ class Frame:
         )
 
 
-def textbook_settings(scenario: Scenario, frames: dict[int, Frame]) -> Iterator[ExactSettings]:
-    """Yield evenly spread settings, with one party at a time half a step off."""
+def textbook_settings(
+    scenario: Scenario, frames: dict[int, Frame], hubs: Sequence[int]
+) -> Iterator[ExactSettings]:
+    """Yield evenly spread settings: the same for all, and then with each hub half a step off."""
     if not all(f.is_even and set(scenario.outcomes[p]) == {f.size} for p, f in frames.items()):
         return
-    for shifted in (*reversed(frames), None):
+    for shifted in (None, *hubs):
         settings = {}
         for p, frame in frames.items():
             m = len(scenario.outcomes[p])
@@ -99,49 +98,35 @@ def textbook_settings(scenario: Scenario, frames: dict[int, Frame]) -> Iterator[
 
 
 def narrow_settings(
-    scenario: Scenario, frames: dict[int, Frame], cotangents: Sequence[int] = NARROWNESS
+    scenario: Scenario, frames: dict[int, Frame], hub: int, cotangents: Sequence[int] = NARROWNESS
 ) -> Iterator[ExactSettings]:
-    """Yield the paper's settings for weak entanglement: Z and X, and a last party near Z."""
+    """Yield the paper's settings for weak entanglement: Z and X, and a hub near Z."""
     if all(f.is_even and f.size == 2 and scenario.outcomes[p] == (2, 2) for p, f in frames.items()):
-        *others, last = frames
         for k in cotangents:
-            settings = {p: [frames[p].at_angle(QQ(turn)) for turn in ("0", "1/2")] for p in others}
             yield {
-                **settings,
-                last: [frames[last].exact([[k, sign]], np.arange(2)) for sign in (1, -1)],
+                p: [frame.exact([[k, sign]], np.arange(2)) for sign in (1, -1)]
+                if p == hub
+                else [frame.at_angle(QQ(turn)) for turn in ("0", "1/2")]
+                for p, frame in frames.items()
             }
 
 
-def is_simple(exact: ExactSettings) -> bool:
-    """Tell whether settings are like the textbook's, so that a proof may fit on a page."""
-    vectors = (v for row in exact.values() for basis, _ in row for v in basis)
-    numbers = (x for v in vectors for x in v)
-    return all(
-        q.height() <= SIMPLE for x in numbers for q in number_field(x.domain).coordinates(x.value)
-    )
+def denominator(basis: ExactBasis) -> int:
+    """Return about the denominator of a rounded basis's projectors, in an even frame."""
+    total = 1
+    for vector in basis[0]:
+        parts = [q for x in vector for q in number_field(x.domain).coordinates(x.value)]
+        total = lcm(total, int(sum(q * q for q in parts) / gcd(parts) ** 2))
+    return total // (2 - total % 2)  # an observable is twice a projector, less 1
 
 
 def in_standard_order(bases: list[Basis]) -> list[Basis]:
     """Relabel a qubit's settings and outcomes, so that parties that measure alike look alike."""
     if any(sorted(labels) != [0, 1] for _, labels in bases):
         return bases
-    upright = [(u if abs(u[0, 0]) >= abs(u[0, 1]) else u[:, ::-1], np.arange(2)) for u, _ in bases]
-    return sorted(upright, key=lambda basis: -abs(basis[0][0, 0]))
-
-
-def rounded_settings(
-    settings: Settings, frames: dict[int, Frame], widths: Sequence[float]
-) -> Iterator[ExactSettings]:
-    for width in widths:
-        yield {p: [f.rounded(basis, width) for basis in settings[p]] for p, f in frames.items()}
-
-
-def angle_settings(settings: Settings, frames: dict[int, Frame]) -> Iterator[ExactSettings]:
-    """Yield roundings of real qubit settings to simple fractions of pi."""
-
-    def to_angle(frame: Frame, basis: Basis, parts: int) -> ExactBasis:
-        angle = 2 * np.arctan2(basis[0][1, 0], basis[0][0, 0])
-        return frame.at_angle(QQ((round(float(angle) * parts / np.pi), parts)), basis[1])
-
-    for parts in ANGLE_PARTS:
-        yield {p: [to_angle(f, basis, parts) for basis in settings[p]] for p, f in frames.items()}
+    # The first outcome lies towards Z, tilted a little to X so that X itself is not a tie.
+    upright = [
+        (u if abs(UP @ u[:, 0]) >= abs(UP @ u[:, 1]) else u[:, ::-1], np.arange(2))
+        for u, _ in bases
+    ]
+    return sorted(upright, key=lambda basis: -abs(UP @ basis[0][:, 0]))

@@ -1,4 +1,4 @@
-"""The stages of tailoring at given settings, which ``tailor.py`` runs in order."""
+"""The stages of tailoring at given settings, which ``given_settings.py`` strings together."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ import numpy as np
 from sage.arith.misc import gcd
 
 from ..algebra.levels import Level
-from ..algebra.relabelling import Relabelling, word_symmetries
+from ..algebra.relabelling import word_symmetries
 from ..algebra.scenario import local_degree
-from ..algebra.terms import Square, expand_squares
 from ..bounds.relaxation import moment_matrix
 from ..errors import CertificateNotFound
-from ..exact.linalg import Vector, add_multiple, scaled
+from ..exact.linalg import Vector, add_multiple, approximate, boxed, scaled
 from ..exact.number_domain import NumberDomain
 from ..gram.cone import MARGIN, Centre, Cone, GramCone
+from ..gram.exact_sum import ExactSum
 from ..gram.faces import least_face
+from ..gram.integer_gram import Demand, integer_gram
 from ..gram.nullifiers import NullifierSpace, nullifier_space
 from ..gram.patterns import Goal
 from ..gram.rigidity import Rigidity, range_of
@@ -29,9 +30,9 @@ from ..kernel.strategies import Enumeration
 from ..quantum.model import Model
 from ..quantum.representation import is_irreducible
 from ..sage_types import Element, Floats
-from ..sdp.moments import MomentMatrix
 from ..sdp.reduction import Reduction
 from ..selftest.decision import quick_witness
+from .infidelity import RivalPoints
 from .simplest import simplest_squares
 from .visibility import LocalSet, Optimum, least_visibility
 
@@ -41,6 +42,13 @@ KEPT = 0.1  # at most this share of a weak violation is given up
 ROOM = 0.25  # the share of that loss which dropping words must leave for rounding
 ROUGHLY = 1e-7  # the solver's tolerance when it only judges a set of words
 LARGEST_COEFFICIENT = 10**6  # past it, a few fractions read better than a common denominator
+RETRIES = 4  # of sparse squares, each with more rivals known
+LONGEST_SPARSE = 10_000  # nullifiers times their bits; past it, Gram matrices are always shorter
+NOTHING_CERTIFIED = (
+    "no inequality at these settings certifies the state under noise: for each one, a very "
+    "different state or a smaller system attains the bound too. This finding is numerical. Try "
+    "other settings, or tailor(state, minimize='infidelity') to have them chosen"
+)
 SCALES_TRIED = 20  # each is tried on all the coefficients, so their number is capped
 
 
@@ -50,15 +58,6 @@ def _nothing_violated(level: Level, reason: str) -> CertificateNotFound:
         f"no violated Bell inequality exists at {shown} for these settings: {reason}. This finding "
         "is numerical. Try other settings, a higher level, or tailor(state) to have them chosen"
     )
-
-
-class Nullifiers(NamedTuple):
-    """The polynomials of a level that annihilate the target, and its symmetries."""
-
-    level: Level
-    moments: MomentMatrix
-    group: list[Relabelling]
-    space: NullifierSpace
 
 
 class Best(NamedTuple):
@@ -87,12 +86,8 @@ class Face(NamedTuple):
     best: Best
 
 
-class ExactPoint(NamedTuple):
-    domain: NumberDomain
-    squares: list[Square]
-
-
-def find_nullifiers(model: Model, level: Level) -> Nullifiers:
+def find_nullifiers(model: Model, level: Level) -> NullifierSpace:
+    """Return the polynomials of a level that annihilate the target, under its symmetries."""
     scenario, domain = model.scenario, model.domain
     moments = moment_matrix(scenario, level)
     Enumeration(scenario)  # refuses too many strategies before the work starts
@@ -103,14 +98,17 @@ def find_nullifiers(model: Model, level: Level) -> Nullifiers:
     space = nullifier_space(model, Reduction(moments, group, conjugation=True))
     if not space.vectors or not behavior:
         raise _nothing_violated(level, "there is no nullifier")
-    return Nullifiers(level, moments, group, space)
+    return space
 
 
-def find_optimum(cone: GramCone, level: Level) -> Best:
-    local = LocalSet(cone.reduction)
+def find_optimum(cone: GramCone, level: Level, rivals: RivalPoints | None = None) -> Best:
+    local = LocalSet(cone.reduction, rivals)
     optimum = least_visibility(local, cone.blocks, solver="SCHUR")
     if not optimum.expression.size:
         raise _nothing_violated(level, "no sum of squares of nullifiers has Gamma = 0")
+    if optimum.visibility > 1 - VIOLATION and rivals:
+        find_optimum(cone, level)  # says so if nothing is violated at all
+        raise CertificateNotFound(NOTHING_CERTIFIED)
     if optimum.visibility > 1 - VIOLATION:
         raise _nothing_violated(level, "a local model reaches the bound of every expression found")
     return Best(local, optimum)
@@ -142,8 +140,8 @@ def find_fewest_words(cone: GramCone, best: Best, demands: Demands) -> GramCone:
             or not smaller.reduction.behavior_variables.size
         ):
             return None
-        local = LocalSet(smaller.reduction)
-        optimum = least_visibility(local, smaller.blocks, solver="SCHUR", tolerance=ROUGHLY)
+        local = LocalSet(smaller.reduction, best.local.rivals)
+        optimum = least_visibility(local, smaller.blocks, "SCHUR", ROUGHLY, (highest, highest))
         if optimum.visibility > highest:
             return None
         gram = smaller.reduction.gram(smaller.blocks, optimum.duals)
@@ -159,7 +157,9 @@ def find_face(cone: GramCone, best: Best, level: Level) -> Face:
     )
     if centre.margin < MARGIN:
         raise _nothing_violated(level, "no sum of squares of nullifiers has Gamma = 0")
-    return Face(face, centre, best if face is cone else find_optimum(face, level))
+    return Face(
+        face, centre, best if face is cone else find_optimum(face, level, best.local.rivals)
+    )
 
 
 def bell_polynomials(cone: GramCone, local: LocalSet) -> list[Vector]:
@@ -180,30 +180,59 @@ def goal_of(face: Face, demands: Demands) -> Goal:
     return Goal(bell_polynomials(cone, local), rows, partial(demands.holds_firmly, cone))
 
 
-def find_rounded_point(face: Face, visibility: float) -> ExactPoint:
-    """Round a Gram matrix of maximal rank."""
-    squares = simplest_squares(face.cone, *face.best, face.centre, visibility)
-    return ExactPoint(face.cone.domain, squares)
-
-
-def find_short_point(face: Face, demands: Demands) -> ExactPoint:
-    squares = short_squares(face.cone, goal_of(face, demands))
-    if not squares:
-        return find_rounded_point(face, demands.visibility)
-    return ExactPoint(face.cone.domain, squares)
-
-
-def is_acceptable(proof: Proof, demands: Demands) -> bool:
-    """Confirm exactly what floats suggested: the visibility, and the self-test."""
-    assert proof.model is not None
-    may_self_test = demands.rigidity.is_small and is_irreducible(proof.model)
-    return float(proof.visibility()) <= demands.visibility + VIOLATION and (
-        not may_self_test or quick_witness(proof) is not None
+def find_rounded_point(face: Face, visibility: float) -> ExactSum:
+    """Round a Gram matrix of maximal rank entry by entry, which works at any size."""
+    return ExactSum(
+        face.cone.domain, simplest_squares(face.cone, *face.best, face.centre, visibility)
     )
 
 
-def _tidy_scale(domain: NumberDomain, coefficients: list[Element]) -> Element:
-    """Return the positive factor that makes the coefficients shortest to write."""
+def find_integer_point(face: Face, visibility: float) -> ExactSum:
+    """Choose a Gram matrix of maximal rank from the lattice of integer ones."""
+    cone, (local, optimum) = face.cone, face.best
+    if optimum.visibility >= visibility:
+        raise CertificateNotFound("the visibility is out of reach on these words")
+    inner = local.maximum(-cone.functional_of(face.centre.gram)[local.variables])
+    half = (visibility - optimum.visibility) / 2
+    share = half / max(inner - optimum.visibility, half)
+    best = cone.reduction.gram(cone.blocks, optimum.duals)
+    demand = Demand(
+        [0, *local.variables],
+        lambda: np.column_stack([np.full(len(local.points), visibility), local.points]),
+        lambda values: local.maximum(-values[1:] / values[0]) < visibility,
+    )
+    gram = integer_gram(cone, (1 - share) * best + share * face.centre.gram, demand)
+    return ExactSum(cone.domain, gram=gram)
+
+
+def find_sparse_point(face: Face, demands: Demands) -> ExactSum:
+    """Rivals that sparse squares let through are added, and the squares are sought again."""
+    cone, local = face.cone, face.best.local
+    for _ in range(RETRIES):
+        if not (squares := short_squares(cone, goal_of(face, demands), LONGEST_SPARSE)):
+            break
+        terms = (found := ExactSum(cone.domain, squares)).expanded(cone.moments.scenario)
+        exact = cone.exact_functional(cone.numbered(cone.domain, terms))
+        values = approximate(cone.domain, exact / boxed(exact[0])).real
+        if local.maximum(-values[local.variables]) <= demands.visibility:
+            return found
+    raise CertificateNotFound("no sparse squares were found")
+
+
+def keeps_self_test(proof: Proof, demands: Demands) -> bool:
+    """Confirm exactly what the rank in floats suggested."""
+    assert proof.model is not None
+    may_self_test = demands.rigidity.is_small and is_irreducible(proof.model)
+    return not may_self_test or quick_witness(proof) is not None
+
+
+def _tidy_scale(domain: NumberDomain, coefficients: list[Element], is_free: bool) -> Element:
+    """
+    Return the positive factor that makes the coefficients shortest to write. Unless ``is_free``,
+    it only takes out their common divisor, since any other would swell a matrix of integers.
+    """
+    if not is_free:
+        return domain.one / gcd([q for c in coefficients for q in domain.coordinates(c)])
     counts = Counter(coefficients)
     parts = list(dict.fromkeys(c + domain.conj(c) for c in counts))
     scales = [domain.one, *(domain.sign(x) / x for x in parts[:SCALES_TRIED] if x)]
@@ -230,15 +259,15 @@ def _digits(domain: NumberDomain, x: Element) -> int:
     )
 
 
-def make_proof(model: Model, point: ExactPoint) -> Proof:
+def make_proof(model: Model, point: ExactSum) -> Proof:
     """Read the inequality off the squares, and verify it."""
     scenario, domain = model.scenario, point.domain
-    total = dict(expand_squares(scenario, domain, point.squares))
+    total = dict(point.expanded(scenario))
     bound = total.pop(scenario.identity)
-    scale = _tidy_scale(domain, list(total.values()))
-    squares = [(weight * scale, terms) for weight, terms in point.squares]
+    scale = _tidy_scale(domain, list(total.values()), point.gram is None)
+    _, squares, gram = point.times(scale)
     parts = domain, scaled(-scale, total), bound * scale, squares, model
-    proof = Proof(scenario, scenario.default_names(), *parts).checked()
+    proof = Proof(scenario, scenario.default_names(), *parts, gram=gram).checked()
     if max(map(local_degree, total)) > 1 or proof.visibility() >= 1:
         raise CertificateNotFound(
             "the rounded expression failed its exact check against local models"

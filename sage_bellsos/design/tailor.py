@@ -2,45 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
 from functools import cache, partial
-
-from numpy.linalg import LinAlgError
 
 from ..algebra.levels import Level
 from ..arguments import fraction_of_one, integer, per_party, sequence
-from ..errors import CertificateNotFound, TooLarge, warn_user
-from ..gram.cone import GramCone
+from ..errors import warn_user
 from ..kernel.proof import Proof
-from ..progress import Progress
 from ..proofs.certificate import Certificate, certificate_of
-from ..quantum.model import Model
 from ..quantum.realization import Realization
+from ..routes import Route, first_result
 from ..sage_types import Expression, Number
+from .early_refusal import check_search_size
 from .family import tailor_family
+from .free_settings import search_settings
+from .given_settings import tailor_to
+from .infidelity import VISIBILITY, read_aim
+from .optima import Climber
 from .pair_search import search_pairs
-from .pairs import PAIRS, Pairs, is_pairs
+from .pairs import PAIRS, is_pairs
 from .search import Search
 from .setting_space import SettingSpace
-from .simplification import shortened
-from .stages import (
-    allowed_visibility,
-    find_demands,
-    find_face,
-    find_fewest_words,
-    find_nullifiers,
-    find_optimum,
-    find_rounded_point,
-    find_short_point,
-    is_acceptable,
-    make_proof,
-)
 from .target import read_target
 
 LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
-FEW_NULLIFIERS = 8  # with more, and arbitrary settings, elimination swells to megabytes
 USUAL, MANY = "local 1", 5  # from so many parties on, that level takes a minute or more
 
 
@@ -50,6 +36,7 @@ def tailor(
     level: Level | None = None,
     tolerance: float = 1e-3,
     *,
+    minimize: str = VISIBILITY,
     near: Mapping[Expression, Number] | None = None,
     dimensions: object = None,
     settings: object = None,
@@ -59,7 +46,7 @@ def tailor(
     executor: Executor | None = None,
 ) -> Certificate:
     r"""
-    Return the tight certificate of the most noise-tolerant Bell expression for a state.
+    Return the tight certificate of the best Bell expression that a state maximises.
 
     The certificate is exact and verified. That no better expression exists at this level
     is a numerical finding, and a search over settings finds only local optima.
@@ -74,6 +61,9 @@ def tailor(
     - ``tolerance`` -- (default: `10^{-3}`) the visibility that may be given up for
       simpler numbers; also how far, with a warning, a state or a setting is moved
       if it has no simple algebraic value
+    - ``minimize`` -- ``"visibility"`` (the default) for the violation that survives the most
+      noise, or ``"infidelity"`` for the inequality that certifies the state best under noise,
+      as :func:`robustness` then proves
     - ``near`` -- values for one or two symbols in the state and the measurements; the result is
       then symbolic, holds around that point, and is within 0.01 of the best visibility there
 
@@ -100,9 +90,25 @@ def tailor(
           proof:         Q - S = ...
         sage: tailor([2, 0, 0, I], starts=1).visibility() < 0.95
         True
+
+    The least visibility may hardly depend on part of the state. The other aim keeps every state
+    that is far from the target far from the bound::
+
+        sage: line = states.graph(graphs.PathGraph(4))
+        sage: settings = 3*[["Z", "X"]] + [[xz(pi/4), xz(-pi/4)]]
+        sage: for aim in "visibility", "infidelity":
+        ....:     proof = tailor(line, settings, minimize=aim)
+        ....:     print(aim, proof.spectral_gap() > 0.3*proof.bound())
+        visibility False
+        infidelity True
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
+    aim = read_aim(minimize)
     if near is not None:
+        if aim != VISIBILITY:
+            raise ValueError(
+                "near= gives families for the least visibility only; leave minimize out"
+            )
         rows = [None] if measurements is None else sequence(measurements, "measurements")
         if any(row is None for row in rows) or any(
             x is not None for x in (dimensions, settings, outcomes, starts)
@@ -123,16 +129,17 @@ def tailor(
         for option, name, least in ((settings, "settings", 1), (outcomes, "outcomes", 2))
     )
     starts = None if starts is None else integer(starts, "starts", 1)
-    options = tolerance, starts, integer(seed, "seed"), executor
+    climber = Climber(starts, integer(seed, "seed"), executor)
     space = cache(partial(SettingSpace.of, target))
 
     def at(level: Level) -> Proof:
         if target.is_complete():
-            return tailor_to(target.model(), level, tolerance)
+            return tailor_to(target.model(), level, tolerance, aim)
+        check_search_size(target, level, each_settings, each_outcomes)
         if not is_pairs(level):
-            search = Search(space(), *options, prove=tailor_to)
-            return search.run(level, each_settings, each_outcomes)
-        proof = search_pairs(space(), each_settings, each_outcomes, tolerance)
+            search = Search(space(), aim, tolerance, climber, tailor_to, settings is not None)
+            return search_settings(search, level, each_settings, each_outcomes)
+        proof = search_pairs(space(), each_settings, each_outcomes, tolerance, aim)
         if starts or seed or executor:
             warn_user(
                 "at level 'pairs', only textbook settings are tried, so starts, seed and executor "
@@ -140,57 +147,8 @@ def tailor(
             )
         return proof
 
-    return certificate_of(_at_default_level(at, parties) if level is None else at(level))
-
-
-def _at_default_level(at: Callable[[Level], Proof], parties: int) -> Proof:
-    """Fall back on the other level; if that is no help, the first level's error is the answer."""
-    try:
-        return at(PAIRS if parties >= MANY else USUAL)
-    except (TooLarge, CertificateNotFound) as error:
-        if parties >= MANY:
-            with suppress(TooLarge):
-                return at(USUAL)
-        elif parties > 2 and isinstance(error, TooLarge):
-            with suppress(TooLarge, CertificateNotFound):
-                return at(PAIRS)
-        raise
-
-
-def tailor_to(model: Model, level: Level, tolerance: float, may_print: bool = True) -> Proof:
-    """
-    Run the stages that follow the reading of the input, or the choice of settings.
-
-    ``may_print`` is false for settings with which only a small cone has a short proof.
-    """
-    if is_pairs(level):
-        return Pairs(model).proof(tolerance)
-    try:
-        return _through_stages(model, level, tolerance, may_print)
-    except LinAlgError as error:
-        raise CertificateNotFound(
-            f"floating point cannot resolve the nullifiers ({error}), as when the target lies very "
-            "near a simpler one; tailor to that one, or change the settings"
-        ) from error
-
-
-def _through_stages(model: Model, level: Level, tolerance: float, may_print: bool) -> Proof:
-    with Progress("tailor") as progress:
-        progress.update("nullifiers")
-        nullifiers = find_nullifiers(model, level)
-        cone = GramCone.of_space(nullifiers.space)
-        progress.update(f"{len(cone.free)} nullifiers")
-        best = find_optimum(cone, level)
-        if not may_print and len(cone.free) > FEW_NULLIFIERS:
-            allowed = allowed_visibility(best, tolerance)
-            return make_proof(model, find_rounded_point(find_face(cone, best, level), allowed))
-        demands = find_demands(model, cone, best, tolerance)
-        with suppress(CertificateNotFound):
-            small = find_fewest_words(cone, best, demands)
-            face = find_face(small, find_optimum(small, level), level)
-            proof = make_proof(model, find_short_point(face, demands))
-            if is_acceptable(proof, demands):
-                return proof
-        # Squares of maximal rank give an expression that self-tests whatever any other one does.
-        face = find_face(cone, best, level)
-        return shortened(make_proof(model, find_rounded_point(face, demands.visibility)))
+    if level is not None:
+        return certificate_of(at(level))
+    order = [PAIRS, USUAL] if parties >= MANY else [USUAL, PAIRS][: parties - 1]
+    routes = [Route(f"level {name!r}", partial(at, name)) for name in order or [USUAL]]
+    return certificate_of(first_result("an inequality", routes))

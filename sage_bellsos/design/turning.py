@@ -19,7 +19,7 @@ import numpy as np
 
 from ..algebra.scenario import Scenario
 from ..algebra.tables import contract
-from ..quantum.numerical import Basis, effective_operators, stacked_operators
+from ..quantum.numerical import Basis, effective_operators, projector, stacked_operators
 from ..sage_types import Floats
 
 Settings = list[list[Basis]]
@@ -38,7 +38,12 @@ def _flat(stack: Floats) -> Floats:
 
 
 class Turns:
-    """Coordinates for the ``free`` parties' settings near given ones; ``pairs`` is the state."""
+    """
+    Coordinates for the ``free`` parties' settings near given ones; ``pairs`` is the state.
+
+    Each party turns as the one that ``leaders`` names, whose settings it must have. ``places`` says
+    which coordinates turn each leader's settings.
+    """
 
     def __init__(
         self,
@@ -47,11 +52,21 @@ class Turns:
         settings: Settings,
         free: Collection[int],
         is_real: bool,
+        leaders: Sequence[int] = (),
     ) -> None:
         self.outcomes, self.pairs, self.settings = scenario.outcomes, pairs, settings
         self.operators = list(map(stacked_operators, settings, self.outcomes))
         self.generators = {p: [_generators(basis, is_real) for basis in settings[p]] for p in free}
         self.behavior = contract(pairs, list(map(_flat, self.operators))).real
+        self.leaders, self.places = leaders or range(len(settings)), dict[tuple[int, int], slice]()
+        size, tied = 0, list[int]()
+        for p, row in self.generators.items():
+            for x, generators in enumerate(row):
+                if self.leaders[p] == p:
+                    self.places[p, x] = slice(size, size := size + len(generators))
+                own = self.places[self.leaders[p], x]
+                tied += range(own.start, own.stop)
+        self._ties = np.eye(size)[tied]
 
     @cached_property
     def _spread(self) -> dict[int, Floats]:
@@ -79,7 +94,7 @@ class Turns:
 
     def jacobian(self) -> Floats:
         """Return the derivatives of the flattened behaviour, one row for each coordinate."""
-        return np.concatenate([self._derivative([p]) for p in self.generators])
+        return self._ties.T @ np.concatenate([self._derivative([p]) for p in self.generators])
 
     def hessian(self, tensor: Floats) -> Floats:
         """Return the second derivatives of an expression's value."""
@@ -91,14 +106,25 @@ class Turns:
         for p, q in combinations(self.generators, 2):
             blocks[p, q] = self._derivative([p, q]) @ tensor.ravel()
             blocks[q, p] = blocks[p, q].T
-        return np.block([[blocks[p, q] for q in self.generators] for p in self.generators])
+        whole = np.block([[blocks[p, q] for q in self.generators] for p in self.generators])
+        return self._ties.T @ whole @ self._ties
+
+    def towards(self, party: int, setting: int, basis: Basis) -> Floats:
+        """Return, to first order, the coordinates that turn one setting into a nearby basis."""
+        generators, own = self.generators[party][setting], self.settings[party][setting]
+        outcomes = range(self.outcomes[party][setting])
+        turn = sum(projector(basis, a) @ projector(own, a) for a in outcomes)  # about 1 + K
+        left, _, right = np.linalg.svd(turn)
+        return np.einsum("aij,ij->a", generators.conj(), left @ right).real / 2
+
+    def one_turned(self, party: int, setting: int, angles: Floats) -> Basis:
+        half = np.tensordot(angles, self.generators[party][setting], 1) / 2
+        (unitary, labels), one = self.settings[party][setting], np.eye(len(half))
+        return np.linalg.solve(one - half, (one + half) @ unitary), labels
 
     def turned(self, angles: Floats) -> Settings:
-        settings, start = [list(row) for row in self.settings], 0
-        for p, row in self.generators.items():
-            for x, generators in enumerate(row):
-                half = np.tensordot(angles[start : start + len(generators)], generators, 1) / 2
-                (unitary, labels), one = settings[p][x], np.eye(len(half))
-                settings[p][x] = np.linalg.solve(one - half, (one + half) @ unitary), labels
-                start += len(generators)
-        return settings
+        moved = {s: self.one_turned(*s, angles[own]) for s, own in self.places.items()}
+        return [
+            [moved.get((self.leaders[p], x), basis) for x, basis in enumerate(row)]
+            for p, row in enumerate(self.settings)
+        ]

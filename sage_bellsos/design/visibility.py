@@ -9,6 +9,7 @@ minimised through the dual program, over moments ``x`` and weights ``w`` of dete
 
 The multiplier of ``M(x)`` is the Gram matrix of ``1 - S``. If the points are too many to list,
 those that score best on ``S`` are added until none beats the known ones: a cutting-plane method.
+The aim ``"infidelity"`` adds further points in the same way (``infidelity.py``).
 """
 
 from __future__ import annotations
@@ -27,22 +28,24 @@ from ..sage_types import Floats
 from ..sdp.program import NO_POINT, Block, Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import TOLERANCE, solve
+from .cutting import ALL, Interval, Point, least_maximum
+from .infidelity import RivalPoints
 
 ALL_AT_ONCE, NEW_CUTS = 1100, 200  # points that one program can hold; points added in each round
 LISTED = 16 * ALL_AT_ONCE  # strategies; symmetry may merge so many into few enough points
 POINT_DIGITS = 9  # points that agree to these differ by rounding error alone
 UNSOLVED = 1e-4  # an error above this, and far above the tolerance, means no optimum
-NO_BETTER = 1e-7  # a strategy that gains less is within the solver's error
 
 
 class LocalSet:
     """
     The deterministic behaviours in a reduction's variables; a large set is filled in as needed.
 
-    An expression is a row ``s`` with value ``s @ point``.
+    An expression is a row ``s`` with value ``s @ point``. The points of ``rivals`` count too.
     """
 
-    def __init__(self, reduction: Reduction) -> None:
+    def __init__(self, reduction: Reduction, rivals: RivalPoints | None = None) -> None:
+        self.rivals = rivals
         self.reduction, self.scenario = reduction, reduction.moments.scenario
         self.variables = reduction.behavior_variables
         self.basis = reduction.basis[:, self.variables]
@@ -60,19 +63,30 @@ class LocalSet:
             self._add(
                 [tuple(tuple(random.integers(row)) for row in outcomes) for _ in range(NEW_CUTS)]
             )
+        if rivals:
+            self.add_behaviors(rivals.points)
 
-    def copy(self) -> LocalSet:
+    def copy(self, rivals: RivalPoints | None = None) -> LocalSet:
         """Return a set that is filled in by itself, so that no result depends on earlier work."""
-        return copy(self)
+        other = copy(self)
+        if rivals:
+            other.rivals = rivals
+            other.add_behaviors(rivals.points)
+        return other
 
     def point(self, values: Floats) -> Floats:
         """Return the coordinates of behaviours, given the values of :attr:`words`."""
         return (values @ self.basis.conj()).real / self.norms
 
     def _add(self, strategies: Sequence[Strategy]) -> None:
-        points = np.vstack(
-            [self.points, self.point(word_values(self.scenario, strategies, self.words))]
-        )
+        self._add_points(self.point(word_values(self.scenario, strategies, self.words)))
+
+    def add_behaviors(self, rows: Floats) -> None:
+        """Add flattened Collins-Gisin tables."""
+        self._add_points(rows @ self.from_projectors.T)
+
+    def _add_points(self, new: Floats) -> None:
+        points = np.vstack([self.points, new])
         self.points = points[
             np.sort(np.unique(points.round(POINT_DIGITS) + 0.0, axis=0, return_index=True)[1])
         ]
@@ -95,10 +109,13 @@ class LocalSet:
         )
 
     def maximum(self, expression: Floats) -> float:
-        """Return the local bound, and remember the best strategies."""
+        """Return the most that an expression with the bound 1 reaches, and remember where."""
         if not self.is_complete:
             best = Enumeration(self.scenario).best(self.projector_tensor(expression), NEW_CUTS)
             self._add([strategy for _, strategy in best])
+        if self.rivals:
+            self.rivals.extend(self.projector_tensor(expression), (self.points @ expression).max())
+            self.add_behaviors(self.rivals.points)
         return float((self.points @ expression).max())
 
 
@@ -115,10 +132,15 @@ def least_visibility(
     blocks: list[Block],
     solver: str | None = None,
     tolerance: float = TOLERANCE,
+    interest: Interval = ALL,
 ) -> Optimum:
-    """Minimise the local bound over the expressions for which ``1 - S`` is a sum of squares."""
+    """
+    Minimise the local bound over the expressions for which ``1 - S`` is a sum of squares. Stop
+    early once it is seen to lie outside the ``interest``.
+    """
     count, size = local.reduction.count, len(local.variables)
-    while True:
+
+    def relaxed() -> tuple[float, Point]:
         weights = len(local.points)
         equalities = np.zeros((size + 1, count + weights))
         equalities[np.arange(size), local.variables] = 1
@@ -133,10 +155,13 @@ def least_visibility(
         )
         solution = solve(program, solver, tolerance)
         if solution.error > max(UNSOLVED, 100 * tolerance):
-            return Optimum(np.inf)
+            return np.inf, [NO_POINT]
         expression = -np.sum([b.adjoint(z) for b, z in zip(blocks, solution.duals)], axis=0)[
             local.variables
         ]
-        known = (local.points @ expression).max()
-        if local.maximum(expression) <= known + NO_BETTER:
-            return Optimum(float(known), expression, solution.duals)
+        return float((local.points @ expression).max()), [expression, *solution.duals]
+
+    least, (expression, *duals) = least_maximum(
+        relaxed, lambda point: local.maximum(point[0]), local.rivals is not None, interest
+    )
+    return Optimum(least, expression, duals)

@@ -17,7 +17,7 @@ from ..algebra.tables import roots_of_unity
 from ..algebra.terms import Terms
 from ..errors import CertificateNotFound
 from ..exact.domain import Domain
-from ..exact.linalg import Vector, approximate, dense, zeros
+from ..exact.linalg import Vector, add_multiple, approximate, array_of, combination, dense, zeros
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..exact.scalar import Scalar, unify_least
 from ..sage_types import Element, Exact, Floats
@@ -136,13 +136,27 @@ class GramCone(Cone):
         values = orbits.values(roots_of_unity(self.domain, orbits.order), self.imaginary)
         return list(zip(orbits.basis[0].tolist(), orbits.basis[1].tolist(), values))
 
-    def exact_functional(self, coefficients: Vector) -> Exact:
-        """Return the expectation of a polynomial, given by moment number, as an exact row."""
-        row = zeros(self.domain, self.reduction.count)
+    @cached_property
+    def _by_moment(self) -> dict[int, Vector]:
+        rows: dict[int, Vector] = {}
         for moment, variable, value in self.variable_terms:
-            if moment in coefficients:
-                row[variable] += coefficients[moment] * value
-        return row
+            add_multiple(rows.setdefault(moment, {}), value, {variable: self.domain.one})
+        return rows
+
+    def sparse_functional(self, coefficients: Vector) -> Vector:
+        """Return the expectation of a polynomial, given by moment number, by variable."""
+        return combination((c, self._by_moment.get(k, {})) for k, c in coefficients.items())
+
+    def product_functional(self, left: Vector, right: Vector) -> Vector:
+        """Return that of ``left^dagger right``, for two polynomials given by word number."""
+        places = self.moments.index[np.ix_(list(left), list(right))]
+        conjugates = array_of(list(map(self.domain.conj, left.values())))
+        total = zeros(self.domain, self.moments.count)
+        np.add.at(total, places, np.outer(conjugates, array_of(list(right.values()))))
+        return self.sparse_functional({k: total[k] for k in np.unique(places).tolist()})
+
+    def exact_functional(self, coefficients: Vector) -> Exact:
+        return dense(self.domain, [self.sparse_functional(coefficients)], self.reduction.count)[0]
 
     def numbered(self, domain: Domain, terms: Terms) -> Vector:
         return {

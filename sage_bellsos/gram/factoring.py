@@ -9,8 +9,6 @@ diagonal is the cross term of ``w |e_i + u e_j|^2``, and a positive diagonal rem
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 from sage.rings.rational_field import QQ
 
@@ -26,6 +24,7 @@ from ..exact.linalg import (
 )
 from ..exact.number_domain import NumberDomain
 from ..sage_types import Element, Exact, Floats
+from .exact_sum import length
 
 LONGEST_LDL = 4_000_000  # bits; a longer matrix is split without trying
 FLOAT_DIGITS = 16  # a finer grid than floats resolve cannot help
@@ -57,11 +56,6 @@ def exact_on_grid(domain: NumberDomain, array: Floats, denominator: int) -> Exac
     if domain.is_real:
         return exact(array.real)
     return exact(array.real) + exact(array.imag / grid_unit(domain).imag) * domain.imaginary
-
-
-def length(domain: NumberDomain, values: Iterable[Element]) -> int:
-    """Return roughly the number of bits that the values take to write."""
-    return sum(8 + c.height().nbits() for x in values for c in domain.coordinates(x) if c)
 
 
 def cross_squares(domain: NumberDomain, c: Element) -> list[tuple[Element, Element]]:

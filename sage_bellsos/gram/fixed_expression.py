@@ -18,12 +18,11 @@ from sage.rings.rational_field import QQ
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
-from ..algebra.terms import Square, Terms, converted
+from ..algebra.terms import Terms, converted
 from ..bounds.relaxation import is_real_in_projectors, moment_matrix
 from ..errors import CertificateNotFound, TooLarge
 from ..exact.domain import Domain
 from ..exact.linalg import combination, scaled
-from ..exact.number_domain import NumberDomain
 from ..exact.scalar import unify_least
 from ..kernel.proof import Proof
 from ..quantum.model import Model
@@ -31,11 +30,11 @@ from ..sage_types import Floats
 from ..sdp.reduction import Reduction
 from ..size_limits import check_size
 from .cone import MARGIN, Centre, Cone, GramCone, number_field
+from .exact_sum import PAGE, ExactSum, length
 from .faces import least_face
-from .factoring import length
+from .integer_gram import integer_gram
 from .nullifiers import nullifier_space, numerical_nullifiers
 from .patterns import Goal
-from .peeling import written_size
 from .rounding import exact_squares
 from .short import short_squares
 from .thinning import Judge, kept_words, thinned
@@ -72,10 +71,11 @@ def tight_proof(
         reduction = _on_few_words(reduction, model, needed, difference)
     cone = GramCone.of_space(nullifier_space(model, reduction), number_field(needed))
     face, centre = _face(cone, needed, difference)
-    found = _short(face, centre, needed, difference, model) if short else None
-    field, squares = found or (face.domain, _rounded(face, centre, needed, difference))
+    found = _short(face, centre, needed, difference) if short else None
+    field, squares, gram = found or _rounded(face, centre, needed, difference)
     claim = converted(terms, needed, field), field.convert(bound, needed)
-    return Proof(scenario, algebra.variable_names(), field, *claim, squares, model).checked()
+    names = algebra.variable_names()
+    return Proof(scenario, names, field, *claim, squares, model, gram=gram).checked()
 
 
 def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, Centre]:
@@ -88,7 +88,7 @@ def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, 
     return face, centre
 
 
-def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> list[Square]:
+def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> ExactSum:
     unknowns = min(face.reduction.count, len(face.free) ** 2) * face.domain.degree
     entries = (c for row in face.nullifiers.values() for c in row.values())
     bits = max(length(face.domain, [c]) for c in entries) // face.domain.degree
@@ -98,7 +98,7 @@ def _rounded(face: GramCone, centre: Centre, domain: Domain, difference: Terms) 
     scale = domain.approx(difference[face.moments.scenario.identity]).real
     unit, exact = QQ(2) ** round(log2(scale)), face.numbered(domain, difference)
     squares = exact_squares(face, centre.gram * (scale / float(unit)), scaled(~unit, exact))
-    return [(w * unit, p) for w, p in squares]
+    return ExactSum(face.domain, squares).times(unit)
 
 
 def _judge(domain: Domain, difference: Terms, least_margin: float) -> Judge:
@@ -131,22 +131,25 @@ def _on_few_words(
     return reduction
 
 
-def _short(
-    face: GramCone, centre: Centre, domain: Domain, difference: Terms, model: Model
-) -> tuple[NumberDomain, list[Square]] | None:
-    """Return a field and short squares in it, or ``None``."""
+def _short(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> ExactSum | None:
+    """Return the shortest of the sparse squares and the integer Gram matrices that are found."""
     judge = _judge(domain, difference, -MARGIN)
     if face.domain.degree > LARGEST_DEGREE:
         return None
-    found = []
+    faces, found = [], []
     for by_length in (False, True)[: 1 + (face.reduction.size * face.domain.degree <= QUICK)]:
         with suppress(CertificateNotFound, TooLarge):
-            small, inner = _face(thinned(face, centre.gram, judge, by_length), domain, difference)
-            goal = Goal([small.numbered(domain, difference)], np.zeros((0, 1)))
-            found.append(
-                (
-                    small.domain,
-                    short_squares(small, goal) or _rounded(small, inner, domain, difference),
-                )
-            )
-    return min(found, key=lambda pair: written_size(*pair), default=None)
+            faces.append(_face(thinned(face, centre.gram, judge, by_length), domain, difference))
+    for small, _ in faces:
+        goal = Goal([small.numbered(domain, difference)], np.zeros((0, 1)))
+        found += (
+            [ExactSum(small.domain, squares)] if (squares := short_squares(small, goal)) else []
+        )
+    if not any(total.size() <= PAGE for total in found):
+        small, inner = min([*faces, (face, centre)], key=lambda pair: len(pair[0].free))
+        try:
+            gram = integer_gram(small, inner.gram, small.numbered(domain, difference))
+            found.append(ExactSum(small.domain, gram=gram))
+        except CertificateNotFound:
+            found = found or [_rounded(small, inner, domain, difference)]
+    return min(found, key=ExactSum.size)

@@ -14,10 +14,12 @@ import numpy as np
 
 from ..algebra.tables import roots_of_unity
 from ..exact.domain import Domain
-from ..exact.linalg import Span, Vector, approximate, relations
+from ..exact.linalg import Span, Vector, relations
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, unify_least
+from ..quantum.decimals import eigenbases, in_floats
 from ..quantum.model import Index, Model
+from ..quantum.numerical import NumericalRealization
 from ..sage_types import Floats
 from ..sdp.reduction import Reduction
 
@@ -52,22 +54,17 @@ def nullifier_space(model: Model, reduction: Reduction) -> NullifierSpace:
     return NullifierSpace(reduction, domain, _kernel(domain, kept, reduction.size))
 
 
-def numerical_nullifiers(model: Model, reduction: Reduction) -> Floats:
-    """Return a basis of the same space in floats: the kernel of the images' averaged overlaps."""
-    state = np.zeros(model.dimensions, dtype=complex)
-    for index, x in model.state.items():
-        state[index] = model.domain.approx(x)
-    generators = [[approximate(model.domain, y) for y in row] for row in model.generators]
-    images = []
-    for word in reduction.moments.words:
-        image = state
-        for p, local in enumerate(word):
-            for x, power in reversed(local):
-                operator = np.linalg.matrix_power(generators[p][x], power)
-                image = np.moveaxis(np.tensordot(operator, image, (1, p)), 0, p)
-        images.append(image.ravel())
+def annihilators(images: Floats, reduction: Reduction) -> Floats:
+    """Return a basis of the space in floats, given each word applied to the state as a row."""
     values, vectors = np.linalg.eigh(reduction.average(np.conj(images) @ np.transpose(images)))
     return vectors[:, values < NULL * values[-1]]
+
+
+def numerical_nullifiers(model: Model, reduction: Reduction) -> Floats:
+    state, observables = in_floats(model)
+    bases = list(map(eigenbases, observables, model.scenario.outcomes))
+    r = NumericalRealization(model.scenario, state.ravel(), bases, None)
+    return annihilators(r.images(reduction.moments.words), reduction)
 
 
 def _kernel(domain: Domain, rows: list[Vector], size: int) -> dict[int, Vector]:

@@ -9,7 +9,7 @@ entries of ``L`` are simple. Several choices are tried, and the shortest result 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..exact.floats import simplest_rational
 from ..exact.linalg import Span, Vector, add_multiple, combination, scaled
 from ..exact.number_domain import NumberDomain
 from ..sage_types import Element, Floats
-from .factoring import length
+from .exact_sum import PAGE, ExactSum, length
 from .patterns import Pattern
 
 Form = Vector  # a linear form in the free unknowns
@@ -30,7 +30,7 @@ WIDTHS = [0.5 / 2.5**k for k in range(14)]  # in which simple ratios are sought,
 SCALES = [*range(1, 200), *(round(200 * 1.02**k) for k in range(900))]  # of the integers tried
 STATEMENT = 3  # a digit of the inequality counts as so many in its proof, since more people read it
 CHOICES, BUDGET = 32, 150_000  # integer points to compare, while their squares total so many bits
-FEW_CHOICES, PAGE = 4, 3000  # if so many all pass these bits, no other will be printable
+FEW_CHOICES = 4  # if so many all pass a page, no other will be printable
 MOST_RATIOS = 12  # free unknowns; with more, fixing them one by one is slow and seldom shorter
 SWOLLEN = 60_000  # bits, past which many squares with short numbers take less room than these
 TOO_THIN = "the cone of Gram matrices is too thin for short numbers"
@@ -41,12 +41,6 @@ class _Swollen(CertificateNotFound):
 
     def __init__(self) -> None:
         super().__init__("elimination gives numbers that are too long")
-
-
-def written_size(domain: NumberDomain, squares: Sequence[Square]) -> int:
-    """Return roughly the number of bits that squares take to write."""
-    values = (c for weight, terms in squares for c in (weight, *terms.values()))
-    return length(domain, values) + 8 * sum(sum(map(len, w)) for _, terms in squares for w in terms)
 
 
 def _tidied(domain: NumberDomain, weight: Element, vector: Vector) -> tuple[Element, Vector]:
@@ -209,7 +203,7 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
     orders = [entries] if probe.unit else [[*probe.multiples[1:], *entries], entries]
     points = (islice(probe.integer_points(forms), CHOICES // len(orders)) for forms in orders)
     choices = [choice for pair in zip_longest(*points) for choice in pair if choice is not None]
-    found: list[tuple[int, list[Square]]] = []
+    found: list[tuple[float, list[Square]]] = []
     for equations in [*choices[:1], *[[]] * (1 < len(kernel) <= MOST_RATIOS), *choices[1:]]:
         peeling = _Peeling(pattern, forms)
         try:
@@ -219,7 +213,7 @@ def peeled_squares(pattern: Pattern) -> list[Square]:
         except CertificateNotFound:
             continue
         found.append(
-            (written_size(domain, squares) + STATEMENT * peeling.expression_size(), squares)
+            (ExactSum(domain, squares).size() + STATEMENT * peeling.expression_size(), squares)
         )
         sizes = [bits for bits, _ in found]
         if sum(sizes) > BUDGET or len(sizes) >= FEW_CHOICES and min(sizes) > PAGE:

@@ -36,7 +36,8 @@ from ..sage_types import Exact, Floats
 from ..sdp.program import DenseBlock
 from ..sdp.selection import cheapest_independent
 from .cone import GramCone
-from .factoring import exact_on_grid, gram_squares, grid_unit, length, on_grid
+from .exact_sum import length
+from .factoring import exact_on_grid, gram_squares, grid_unit, on_grid
 
 DENOMINATORS = (1, 2, 4, 8, 16, 32, *(10**k for k in range(2, 16)))  # up to what floats resolve
 MARGIN_LOSS = 8  # the least eigenvalue may shrink so many times; factoring needs the rest
@@ -47,13 +48,6 @@ def constraint_vectors(cone: GramCone) -> Floats:
     flattened = cone.compressed.flattened()
     real = flattened if cone.compressed.is_real else flattened.view(float)
     return np.asarray(np.linalg.qr(real.T, mode="r"))
-
-
-def _pair_column(cone: GramCone, left: Vector, right: Vector) -> Exact:
-    """Return the exact functional of ``left^dagger right``."""
-    index, conj = cone.moments.index, cone.domain.conj
-    parts = ((conj(a), {int(index[u, v]): b for v, b in right.items()}) for u, a in left.items())
-    return cone.exact_functional(combination(parts))
 
 
 class _Rounding:
@@ -119,10 +113,8 @@ class _Rounding:
         pairs = [
             (nullifiers[a], nullifiers[b]) for a, b in zip(*np.divmod(self.pivots, len(nullifiers)))
         ]
-        columns = [
-            {i: x for i, x in enumerate(_pair_column(cone, *pair)[self.rows]) if x}
-            for pair in pairs
-        ]
+        products = (cone.product_functional(*pair) for pair in pairs)
+        columns = [{i: row[j] for i, j in enumerate(self.rows) if j in row} for row in products]
         correction = zeros(domain, *rounded.shape)
         correction.flat[self.pivots] = array_of(
             solve_square(domain, columns, dict(enumerate(error)))

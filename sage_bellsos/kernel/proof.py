@@ -18,7 +18,7 @@ from sage.structure.element import parent
 
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, adjoint, expand_squares
-from ..errors import CertificateNotFound
+from ..errors import VerificationError
 from ..exact.domain import Domain
 from ..exact.linalg import combination
 from ..exact.scalar import Scalar
@@ -48,6 +48,7 @@ class Proof:
     assumptions: Sequence[Condition] = ()
     constraints: Sequence[Constraint] = ()
     gram: GramForm | None = None
+    route: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         squares = tuple((w, MappingProxyType(dict(terms))) for w, terms in self.squares)
@@ -70,7 +71,7 @@ class Proof:
     def __reduce__(self) -> Reduced:
         squares = [(w, dict(terms)) for w, terms in self.squares]
         claim = self.scenario, self.names, self.domain, dict(self.expression), self.bound
-        rest = self.model, self.assumptions, self.constraints, self.gram
+        rest = self.model, self.assumptions, self.constraints, self.gram, self.route
         return reduced("proof", *claim, squares, *rest)
 
     def _numbers(self) -> Iterable[Element]:
@@ -120,8 +121,14 @@ class Proof:
     def checked(self) -> Proof:
         """Return this proof, which a search has just made, if it verifies."""
         if not self.is_verified:
-            raise CertificateNotFound("the rounded sum of squares failed its exact verification")
+            raise VerificationError("a sum of squares")
         return self
+
+    def via(self, name: str) -> Proof:
+        """Return this proof, noting one more route that led to it. That is no part of the claim."""
+        other = object.__new__(Proof)
+        vars(other).update(vars(self), route=(name, *self.route))
+        return other
 
     def is_attained_by(self, model: Model) -> bool:
         bound = self.scalar(self.bound)

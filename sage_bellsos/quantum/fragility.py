@@ -7,13 +7,11 @@ from math import floor, prod
 import numpy as np
 
 from ..algebra.scenario import local_degree, party_name
-from ..algebra.tables import contract, projector_map, short_word_tensor
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
 from ..sage_types import Element
-from .decimals import eigenbases, in_floats
 from .model import Model
-from .rivals import Rival, Rivals
+from .rivals import Rival, rivals_of, unit_tensor
 
 LARGEST = 1024  # joint dimension; ten qubits take a second or two
 LARGEST_TABLE = 60_000  # coefficients, which admits ten parties
@@ -54,17 +52,11 @@ def fragility(model: Model, domain: Domain, expression: Terms, bound: Element) -
         or not 1 < prod(model.dimensions) <= LARGEST
         or entries > LARGEST_TABLE
         or any(local_degree(word) > 1 for word in expression)
-        or not (span := bound - expression.get(scenario.identity, domain.zero))
+        or bound == expression.get(scenario.identity, domain.zero)
     ):
         return None
-    scaled = {c: domain.approx(c / span) for c in {*expression.values(), domain.zero}}
-    table = short_word_tensor(scenario, domain, lambda w: scaled[expression.get(w, domain.zero)])
-    table.flat[0] = 0
-    tensor = contract(table.astype(complex), list(map(projector_map, scenario.outcomes))).real
-    state, observables = in_floats(model)
-    bases = list(map(eigenbases, observables, scenario.outcomes))
-    rivals = Rivals(scenario, state)
-    found = [*rivals.orthogonal(tensor, bases, 1 - FRAGILE), *rivals.smaller(tensor)]
+    tensor, (rivals, bases) = unit_tensor(scenario, domain, expression, bound), rivals_of(model)
+    found = [*rivals.orthogonal(tensor, bases, 1 - FRAGILE, False), *rivals.smaller(tensor)]
     losses = [(1 - float(np.vdot(tensor, r.behavior)), r) for r in found if r.fidelity <= FAR]
     near = [(loss, r) for loss, r in losses if loss < FRAGILE * (1 - r.fidelity)]
     if not near:

@@ -24,6 +24,8 @@ from .foreign import library_of
 SLACK = 0.02  # in a sum of probabilities that were printed to two decimals
 MANY_SHOTS = 30  # nobody measures less often, and few type whole amplitudes with such a sum
 FEW_SHOTS = 8  # past the amplitudes 3 and 4
+LEAST_TABLE = 16  # entries; fewer whole numbers are no Bell test, and are more likely amplitudes
+COUNTS = "a table of counts"
 TO_BEHAVIOUR = "For measured data, use violation(geometry.behavior(algebra, table, notation))"
 
 
@@ -125,7 +127,7 @@ def _lookalike(values: Floats) -> tuple[str, str] | None:
     if _is_distribution(values):
         return "a table of probabilities", TO_BEHAVIOUR
     if _shots(values) >= MANY_SHOTS and np.count_nonzero(values) > max(values.shape):
-        return "a table of counts", TO_BEHAVIOUR
+        return COUNTS, TO_BEHAVIOUR
     return None
 
 
@@ -143,7 +145,7 @@ def check_array(array: Exact, are_parties_known: bool) -> None:
             )
     elif found := _lookalike(values):
         kind, advice = found
-        if not are_parties_known:
+        if not are_parties_known and (kind != COUNTS or array.size >= LEAST_TABLE):
             raise ValueError(
                 f"the state looks like {kind}, not like amplitudes. {advice}. If these are "
                 f"amplitudes, pass them as one flat list, with dimensions={list(array.shape)}"

@@ -105,7 +105,7 @@ class _VectorCone:
 
     def __init__(self, rows: scipy.sparse.csr_matrix) -> None:
         self.count = rows.shape[1]
-        self.rows = rows.toarray() if np.prod(rows.shape) < DENSE_ROWS else rows
+        self.rows = rows.toarray() if np.prod(rows.shape) < max(DENSE_ROWS, 4 * rows.nnz) else rows
         self.point = self.scale = np.ones(rows.shape[0])
 
     def centre(self) -> Floats:

@@ -18,7 +18,7 @@ from ..exact.linalg import approximate, dense
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.cone import number_field
-from ..gram.factoring import length
+from ..gram.exact_sum import length
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
 from ..kernel.witness import Refutation, Witness, targets_of
