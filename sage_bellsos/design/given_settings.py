@@ -22,7 +22,6 @@ from ..progress import Progress
 from ..quantum.model import Model
 from ..routes import Route, first_result
 from .infidelity import INFIDELITY, RivalPoints, widened
-from .pairs import Pairs, is_pairs
 from .stages import (
     Demands,
     Face,
@@ -104,8 +103,6 @@ class _Tailoring:
 
 def tailor_to(model: Model, level: Level, tolerance: float, aim: str) -> Proof:
     """Run the stages that follow the reading of the input, or the choice of settings."""
-    if is_pairs(level):
-        return Pairs(model, aim).proof(tolerance)
     try:
         with Progress("tailor") as progress:
             progress.update("nullifiers")

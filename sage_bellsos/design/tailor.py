@@ -21,7 +21,7 @@ from .given_settings import tailor_to
 from .infidelity import VISIBILITY, read_aim
 from .optima import Climber
 from .pair_search import search_pairs
-from .pairs import PAIRS, is_pairs
+from .pairs import PAIRS, Pairs, is_pairs
 from .search import Search
 from .setting_space import SettingSpace
 from .target import read_target
@@ -133,6 +133,8 @@ def tailor(
     space = cache(partial(SettingSpace.of, target))
 
     def at(level: Level) -> Proof:
+        if target.is_complete() and is_pairs(level):
+            return Pairs(target.model(), aim).proof(tolerance)
         if target.is_complete():
             return tailor_to(target.model(), level, tolerance, aim)
         check_search_size(target, level, each_settings, each_outcomes)
