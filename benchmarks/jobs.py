@@ -10,10 +10,10 @@ from sage.all import QQ, graphs, pi
 
 import sage_bellsos as bell
 from sage_bellsos.bounds.relaxation import moment_matrix
-from sage_bellsos.design.visibility import LocalSet, least_visibility
 from sage_bellsos.gram.cone import GramCone
 from sage_bellsos.gram.nullifiers import nullifier_space
 from sage_bellsos.sdp.reduction import Reduction
+from sage_bellsos.tailoring.given.visibility import LocalSet, least_visibility
 
 FOURIER = [[bell.measurements.fourier(3, QQ(t) / 4) for t in row] for row in [(0, 2), (1, -1)]]
 TARGETS = {

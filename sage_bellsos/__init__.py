@@ -12,7 +12,7 @@ except ModuleNotFoundError as error:
         "from the project's folder."
     ) from error
 
-from . import calls, compatibility, plotting  # noqa: F401  (the second registers old pickles)
+from . import compatibility, plotting  # noqa: F401  (the first registers old pickles)
 from .algebra.bell_algebra import BellAlgebra
 from .algebra.element import BellPolynomial as _Polynomial
 from .bounds import geometry
@@ -21,29 +21,30 @@ from .bounds.no_signalling import no_signalling_bound
 from .bounds.npa import NPARelaxation, npa_bound
 from .bounds.seesaw import seesaw
 from .catalog import families, inequalities
-from .design.tailor import tailor
-from .design.variational import VariationalProblem
-from .design.violation import violation
 from .errors import CertificateNotFound, SolverError, TooLarge
 from .exact import field_pickles  # noqa: F401
-from .formats.faacets import read_inequality
-from .formats.table_files import read_table
+from .formats.tables.faacets import read_inequality
+from .formats.tables.table_files import read_table
 from .maxima.certify import certify
 from .maxima.maximum import tsirelson_bound
-from .parallel import scan
-from .proofs.certificate import Certificate, load_certificate
-from .proofs.robustness_result import Robustness as _Robustness
-from .proofs.self_test_result import SelfTest as _SelfTest
-from .proofs.sum_of_squares import SumOfSquares
-from .proofs.violation_result import Violation as _Violation
 from .quantum import measurements, states
 from .quantum.numerical import NumericalRealization as _Numerical
 from .quantum.realization import Realization
+from .results.certificate import Certificate, load_certificate
+from .results.robustness_result import Robustness as _Robustness
+from .results.self_test_result import SelfTest as _SelfTest
+from .results.sum_of_squares import SumOfSquares
+from .results.violation_result import Violation as _Violation
+from .running import calls
+from .running.parallel import scan
+from .running.size_limits import limits
 from .selftest.decision import self_test
 from .selftest.robust import robustness
-from .size_limits import limits
 from .symbolic.branch import Branch as _Branch
 from .symbolic.rationalize import rationalize
+from .tailoring.tailor import tailor
+from .variational import VariationalProblem
+from .violations.violation import violation
 
 __all__ = [
     "BellAlgebra",

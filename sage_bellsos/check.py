@@ -31,7 +31,7 @@ from math import gcd, inf, isqrt, lcm, prod
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-Point = tuple[Fraction, Fraction]  # a complex number
+Complex = tuple[Fraction, Fraction]  # a complex number
 Word = tuple[tuple[int, int, int], ...]
 Place = tuple[Any, ...]  # a word, a place in a matrix, or indices
 Sparse = dict[Place, "Number"]
@@ -150,16 +150,16 @@ def json_integer(text: str) -> float:
 # Roots of rational polynomials
 
 
-def size(z: Point) -> Fraction:
+def size(z: Complex) -> Fraction:
     """Return an upper bound on the absolute value."""
     return abs(z[0]) + abs(z[1])
 
 
-def times(z: Point, w: Point) -> Point:
+def times(z: Complex, w: Complex) -> Complex:
     return z[0] * w[0] - z[1] * w[1], z[0] * w[1] + z[1] * w[0]
 
 
-def taylor(polynomial: Sequence[Fraction | int], centre: Point, terms: int) -> list[Point]:
+def taylor(polynomial: Sequence[Fraction | int], centre: Complex, terms: int) -> list[Complex]:
     """Return the first coefficients of the polynomial about the centre, by Horner's rule."""
     shifted = [(Fraction(c), Fraction(0)) for c in polynomial]
     for start in range(terms):
@@ -170,7 +170,7 @@ def taylor(polynomial: Sequence[Fraction | int], centre: Point, terms: int) -> l
 
 
 def spread(
-    polynomial: Sequence[Fraction | int], centre: Point, radius: Fraction, order: int
+    polynomial: Sequence[Fraction | int], centre: Complex, radius: Fraction, order: int
 ) -> Fraction:
     """Bound, on the disc, the part of the Taylor series from ``order`` on, for order 1 or 2."""
     reach = Fraction(int((size(centre) + radius) * 16) + 1, 16)
@@ -182,7 +182,7 @@ def spread(
 class Root:
     """Shrinking discs that each hold exactly one root of the polynomial, always the same one."""
 
-    def __init__(self, polynomial: list[int], centre: Point, radius: Fraction) -> None:
+    def __init__(self, polynomial: list[int], centre: Complex, radius: Fraction) -> None:
         self.polynomial, self.centre, self.radius = polynomial, centre, radius
         value, slope, *rest = taylor(polynomial, centre, len(polynomial))
         others = size(value) + sum(size(c) * radius**k for k, c in enumerate(rest, 2))
@@ -219,8 +219,8 @@ class Root:
         raise Refused("the root cannot be refined")
 
     def value(
-        self, polynomial: Sequence[Fraction | int], accurate: Callable[[Point, Fraction], bool]
-    ) -> Point:
+        self, polynomial: Sequence[Fraction | int], accurate: Callable[[Complex, Fraction], bool]
+    ) -> Complex:
         """Evaluate at the root, refining until ``accurate(value, bound on its error)``."""
         while True:
             (value,) = taylor(polynomial, self.centre, 1)
@@ -228,7 +228,7 @@ class Root:
                 return value
             self.refine()
 
-    def describe(self, centre: Point, radius: Fraction) -> str:
+    def describe(self, centre: Complex, radius: Fraction) -> str:
         """Describe a disc that holds this root and lies in the given one, which holds no other."""
         digits = 12
         while True:

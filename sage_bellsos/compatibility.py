@@ -1,9 +1,9 @@
 """
-Release 0.1.0's module paths and pickles.
+The module paths and pickles of earlier releases.
 
-Its pickles name classes by where they then lived, and hold their attributes. This module keeps
-those paths alive, and turns those attributes into today's objects. Later pickles go through
-``pickles.py`` and never come here.
+Pickles name some classes by where they then lived, and programs may import public names from
+there, so those paths are kept alive. Release 0.1.0 also pickled attributes that have changed since;
+they are turned into today's objects here.
 """
 
 from __future__ import annotations
@@ -11,23 +11,45 @@ from __future__ import annotations
 import sys
 from collections import namedtuple
 from collections.abc import Callable
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from .algebra.bell_algebra import from_terms
 from .bounds.npa import NPARelaxation
-from .design.variational import VariationalProblem
 from .exact import number_domain
 from .kernel.proof import Proof
 from .kernel.witness import Refutation, Witness
-from .proofs.certificate import Certificate, certificate_of
-from .proofs.self_test_result import SelfTest
 from .quantum.model import least_model
 from .quantum.numerical import NumericalRealization
 from .quantum.realization import Realization, realization_of, terms_of
-from .symbolic import branch, conditions, display, elimination, function_domain, reading
+from .results.certificate import Certificate, certificate_of
+from .results.self_test_result import SelfTest
+from .symbolic import branch
+from .variational import VariationalProblem
 
 OldState = Any  # the attributes that release 0.1.0 pickled, by name
+MOVED = {
+    "design.tailor": "tailoring.tailor",
+    "design.variational": "variational",
+    "design.violation": "violations.violation",
+    "formats.faacets": "formats.tables.faacets",
+    "formats.table_files": "formats.tables.table_files",
+    "parallel": "running.parallel",
+    "proofs.certificate": "results.certificate",
+    "proofs.robustness_result": "results.robustness_result",
+    "proofs.self_test_result": "results.self_test_result",
+    "proofs.specialisation": "results.specialisation",
+    "proofs.sum_of_squares": "results.sum_of_squares",
+    "proofs.violation_result": "results.violation_result",
+    "size_limits": "running.size_limits",
+    "exact.branch": "symbolic.branch",
+    "exact.conditions": "symbolic.conditions",
+    "exact.display": "symbolic.display",
+    "exact.elimination": "symbolic.elimination",
+    "exact.function_domain": "symbolic.function_domain",
+    "exact.reading": "symbolic.reading",
+}
 
 
 class _OldWitness:
@@ -37,12 +59,14 @@ class _OldWitness:
 def _module(path: str, module: ModuleType | None = None, **names: object) -> None:
     module = sys.modules[f"{__package__}.{path}"] = module or ModuleType(f"{__package__}.{path}")
     vars(module).update(names)
-    package, name = path.split(".")
-    setattr(sys.modules[f"{__package__}.{package}"], name, module)
+    package, _, name = f"{__package__}.{path}".rpartition(".")
+    setattr(sys.modules[package], name, module)
 
 
-for _moved in (branch, conditions, display, elimination, function_domain, reading):
-    _module(f"exact.{_moved.__name__.rpartition('.')[2]}", _moved)
+for _package in ("design", "proofs"):
+    _module(_package, __path__=[])
+for _old, _new in MOVED.items():
+    _module(_old, import_module(f"{__package__}.{_new}"))
 _module("exact.number_domain", number_domain, _domain=number_domain.number_domain)
 _module("proofs.witness", Witness=_OldWitness)
 _module("proofs.refutation", Refutation=namedtuple("Refutation", "realization observable"))

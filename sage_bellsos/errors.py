@@ -7,9 +7,9 @@ import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .proofs.certificate import Certificate
     from .quantum.numerical import NumericalRealization
     from .quantum.realization import Realization
+    from .results.certificate import Certificate
 
 
 class CertificateNotFound(RuntimeError):

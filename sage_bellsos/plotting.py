@@ -13,19 +13,19 @@ import numpy as np
 from .algebra.element import BellPolynomial
 from .algebra.levels import Level
 from .algebra.tables import bell_terms
-from .arguments import sequence
 from .bounds.geometry import decomposability, slice_outline
 from .bounds.local import local_bound
 from .bounds.npa import npa_bound
 from .bounds.slices import Behavior, moments_of, scenario_of
 from .formats.robustness_summary import unentangled_fidelity, useful_deficit
-from .parallel import run_all, scan
-from .proofs.robustness_result import Robustness
+from .results.robustness_result import Robustness
+from .running.arguments import sequence
+from .running.parallel import run_all, scan
 from .sage_types import Floats, Graphics, Number
 from .symbolic.rationalize import rationalize
 
 if TYPE_CHECKING:
-    from .proofs.certificate import Certificate
+    from .results.certificate import Certificate
 
 __all__ = ["bounds_plot", "decomposability_map", "robustness_plot", "slice_plot"]
 

@@ -9,7 +9,7 @@ from sage_bellsos.exact.linalg import combination, scaled
 from sage_bellsos.exact.number_domain import cyclotomic
 from sage_bellsos.kernel.gram_form import GramForm
 from sage_bellsos.kernel.proof import Proof
-from sage_bellsos.proofs.certificate import certificate_of
+from sage_bellsos.results.certificate import certificate_of
 from sage_bellsos.symbolic.reading import to_scalar
 
 

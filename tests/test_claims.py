@@ -21,10 +21,10 @@ from sage_bellsos import (
     tsirelson_bound,
 )
 from sage_bellsos.algebra.terms import to_terms
-from sage_bellsos.design import simplification
 from sage_bellsos.kernel.constraints import Constraint
 from sage_bellsos.kernel.proof import Proof
-from sage_bellsos.proofs.certificate import certificate_of
+from sage_bellsos.results.certificate import certificate_of
+from sage_bellsos.tailoring import simplification
 
 x = PolynomialRing(QQ, "x").gen()
 

@@ -30,7 +30,7 @@ from sage_bellsos.algebra.terms import to_terms
 from sage_bellsos.exact.number_domain import RATIONALS, cyclotomic
 from sage_bellsos.kernel.gram_form import GramForm, is_positive_definite
 from sage_bellsos.kernel.proof import Proof
-from sage_bellsos.proofs.certificate import certificate_of
+from sage_bellsos.results.certificate import certificate_of
 from sage_bellsos.symbolic.reading import to_scalar
 
 

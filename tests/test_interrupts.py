@@ -14,8 +14,8 @@ from cysignals.alarm import AlarmInterrupt, alarm, cancel_alarm
 from sage.all import SR, sqrt, var
 
 from sage_bellsos import inequalities, states, tailor, violation
-from sage_bellsos.calls import watched
-from sage_bellsos.interrupts import uninterrupted
+from sage_bellsos.running.calls import watched
+from sage_bellsos.running.interrupts import uninterrupted
 from sage_bellsos.symbolic.reading import to_scalar
 
 # Nothing here is in a large number field. Sage leaves NTL by a long jump, which can break malloc.

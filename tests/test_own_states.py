@@ -8,7 +8,7 @@ import pytest
 from sage.all import QQ, SR, dumps, identity_matrix, loads, sqrt, vector
 
 from sage_bellsos import Realization, measurements, states, tailor
-from sage_bellsos.design.target import read_target
+from sage_bellsos.tailoring.target import read_target
 
 
 def dimensions_of(state, rows=None, dimensions=None):

@@ -105,7 +105,7 @@ def test_importing_loads_no_solver_and_no_plotting():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True
     ).stdout.split()
-    assert "sage_bellsos.design.tailor" in loaded
+    assert "sage_bellsos.tailoring.tailor" in loaded
     assert not {"cvxpy", "matplotlib", "scipy.optimize", "scipy.sparse", "scipy.linalg"} & set(
         loaded
     )

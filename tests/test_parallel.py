@@ -31,8 +31,8 @@ from sage_bellsos import (
     seesaw,
     tailor,
 )
-from sage_bellsos.design.ascent import Landscape
-from sage_bellsos.workers import pack, unpack, work
+from sage_bellsos.running.workers import pack, unpack, work
+from sage_bellsos.tailoring.settings.ascent import Landscape
 
 CHSH = inequalities.chsh()
 

@@ -19,8 +19,8 @@ from sage_bellsos import (
     tailor,
     violation,
 )
-from sage_bellsos.quantum.densities import nearest_state
-from sage_bellsos.quantum.kets import Density, Parties, read_state
+from sage_bellsos.quantum.reading.densities import nearest_state
+from sage_bellsos.quantum.reading.kets import Density, Parties, read_state
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 CHSH, BELL = inequalities.chsh(), [1, 0, 0, 1]

@@ -51,8 +51,8 @@ from sage_bellsos.exact.roots import roots
 from sage_bellsos.exact.scalar import Scalar
 from sage_bellsos.kernel.constraints import Constraint
 from sage_bellsos.kernel.proof import Proof
-from sage_bellsos.proofs.certificate import certificate_of
 from sage_bellsos.quantum.realization import realization_of
+from sage_bellsos.results.certificate import certificate_of
 from sage_bellsos.symbolic.display import digits, public
 from sage_bellsos.symbolic.reading import to_scalar
 

@@ -34,8 +34,8 @@ from sage_bellsos import (
     states,
     tsirelson_bound,
 )
-from sage_bellsos.proofs.robustness_result import Robustness
 from sage_bellsos.quantum.numerical import NumericalRealization
+from sage_bellsos.results.robustness_result import Robustness
 from sage_bellsos.selftest import covariance, robust
 
 

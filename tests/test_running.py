@@ -21,23 +21,22 @@ from sage_bellsos import (
     BellAlgebra,
     NPARelaxation,
     TooLarge,
-    forks,
     inequalities,
     limits,
     npa_bound,
-    progress,
     scan,
     states,
     tailor,
 )
 from sage_bellsos.bounds import relaxation
-from sage_bellsos.calls import watched
-from sage_bellsos.design.early_refusal import check_search_size
-from sage_bellsos.design.target import read_target
+from sage_bellsos.running import forks, progress
+from sage_bellsos.running.calls import watched
+from sage_bellsos.running.size_limits import check_variables
 from sage_bellsos.sdp import orbits
 from sage_bellsos.sdp.program import Program
 from sage_bellsos.sdp.solving import solve
-from sage_bellsos.size_limits import check_variables
+from sage_bellsos.tailoring.early_refusal import check_search_size
+from sage_bellsos.tailoring.target import read_target
 
 
 def test_work_that_reports_nothing_shows_progress(monkeypatch, capsys):

@@ -12,15 +12,15 @@ from sage_bellsos import (
     Realization,
     inequalities,
     local_bound,
-    progress,
     scan,
     self_test,
     states,
     tailor,
 )
-from sage_bellsos.design import optima
-from sage_bellsos.design.ascent import Landscape
-from sage_bellsos.quantum.nearby import state_distance
+from sage_bellsos.quantum.reading.nearby import state_distance
+from sage_bellsos.running import progress
+from sage_bellsos.tailoring.settings import optima
+from sage_bellsos.tailoring.settings.ascent import Landscape
 
 U, V = matrix([[1 + I, 1], [-1, 1 - I]]), matrix([[3, 4 * I], [4 * I, 3]])
 slow = pytest.mark.slow

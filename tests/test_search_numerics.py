@@ -8,15 +8,15 @@ import pytest
 
 from sage_bellsos.algebra.levels import level_words
 from sage_bellsos.algebra.scenario import Scenario
-from sage_bellsos.design.ascent import Landscape
-from sage_bellsos.design.penalised import PenalisedProgram
-from sage_bellsos.design.turning import Turns
-from sage_bellsos.design.visibility import LocalSet
 from sage_bellsos.exact.lattice import short_basis
-from sage_bellsos.forks import on_cores
-from sage_bellsos.quantum.nearby import state_distance
 from sage_bellsos.quantum.numerical import pair_tensor, random_unitary
-from sage_bellsos.quantum.schmidt_rounding import nearby_schmidt_form
+from sage_bellsos.quantum.reading.nearby import state_distance
+from sage_bellsos.quantum.reading.schmidt_rounding import nearby_schmidt_form
+from sage_bellsos.running.forks import on_cores
+from sage_bellsos.tailoring.given.visibility import LocalSet
+from sage_bellsos.tailoring.settings.ascent import Landscape
+from sage_bellsos.tailoring.settings.penalised import PenalisedProgram
+from sage_bellsos.tailoring.settings.turning import Turns
 
 
 def random_landscape(outcomes, is_real):

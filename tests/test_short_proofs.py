@@ -23,9 +23,9 @@ from sage_bellsos import (
     tailor,
     tsirelson_bound,
 )
-from sage_bellsos.design import stages
 from sage_bellsos.gram.region import Region
 from sage_bellsos.symbolic.reading import derivative, to_scalar
+from sage_bellsos.tailoring.given import stages
 
 t, theta, b = var("t theta b")
 TILTED = [(4 * Z + 3 * X) / 5, (4 * Z - 3 * X) / 5]

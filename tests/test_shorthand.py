@@ -46,7 +46,7 @@ from sage_bellsos.algebra.relabelling import Relabelling
 from sage_bellsos.algebra.scenario import local_degree
 from sage_bellsos.formats.latex_export import document
 from sage_bellsos.kernel.gram_form import GramForm
-from sage_bellsos.proofs.certificate import certificate_of
+from sage_bellsos.results.certificate import certificate_of
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 AB, CD, ABC, ABCD = (1, 0, 2, 3), (0, 1, 3, 2), (1, 2, 0, 3), (1, 2, 3, 0)

@@ -17,7 +17,7 @@ from sage_bellsos import (
     states,
     tailor,
 )
-from sage_bellsos.design import visibility
+from sage_bellsos.tailoring.given import visibility
 
 PHI = states.partially_entangled(pi / 8)
 NARROW = [xz(pi / 6), xz(-pi / 6)]

@@ -23,9 +23,9 @@ from sage_bellsos import (
     violation,
 )
 from sage_bellsos.bounds import local_polytope
-from sage_bellsos.design import violation_proofs
-from sage_bellsos.proofs.violation_result import Violation
+from sage_bellsos.results.violation_result import Violation
 from sage_bellsos.symbolic.reading import to_scalar
+from sage_bellsos.violations import proofs as violation_proofs
 
 PHI = [1, 0, 0, 1]
 CHSH = [ZX, DIAGONAL]

@@ -27,11 +27,11 @@ from sage.structure.coerce_exceptions import CoercionException
 from sage.structure.element import parent
 from sage.symbolic.ring import SR
 
-from ..arguments import integer
 from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
 from ..pickles import Reduced, reduced, restores
+from ..running.arguments import integer
 from ..sage_types import (
     CombinatorialFreeModule,
     ConstructionFunctor,

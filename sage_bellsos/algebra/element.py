@@ -13,11 +13,11 @@ from sage.structure.element import parent
 from sage.typeset.ascii_art import AsciiArt
 from sage.typeset.unicode_art import UnicodeArt
 
-from ..arguments import integer
 from ..exact.scalar import FLOATS, SCALARS, Scalar
+from ..running.arguments import integer
+from ..running.saving import SavedAsPickle
+from ..running.size_limits import check_size
 from ..sage_types import Element, FreeModuleElement, Group, Number, Ring
-from ..saving import SavedAsPickle
-from ..size_limits import check_size
 from ..symbolic.display import public
 from ..symbolic.reading import assignments, to_scalar
 from . import printing

@@ -16,9 +16,9 @@ from itertools import product
 from math import prod
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..arguments import integer
+from ..running.arguments import integer
+from ..running.size_limits import check_size
 from ..sage_types import Element
-from ..size_limits import check_size
 from .scenario import LocalWord, Scenario, Word, party_name, word_key
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..exact.scalar import Scalar, root_of_unity
-from ..size_limits import check_size
+from ..running.size_limits import check_size
 from ..symbolic.formulas import Parser, check_length, plain_text
 from .scenario import party_name
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from sage.rings.integer_ring import ZZ
 
-from ..size_limits import check_size
+from ..running.size_limits import check_size
 
 if TYPE_CHECKING:
     from .element import BellPolynomial

@@ -25,8 +25,8 @@ from ..exact.linalg import zeros
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, Scalar
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Group
-from ..size_limits import check_size
 from .scenario import LocalWord, Scenario, Word
 from .tables import contract, roots_of_unity
 from .terms import Terms, to_terms

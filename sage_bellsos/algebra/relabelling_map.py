@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..exact.number_domain import cyclotomic
 from ..pickles import Reduced, reduced, restores
-from ..saving import SavedAsPickle
+from ..running.saving import SavedAsPickle
 from .bell_algebra import BellAlgebra, from_terms
 from .element import BellPolynomial
 from .levels import require_scenario

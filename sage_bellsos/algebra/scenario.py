@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import lcm
 
-from ..arguments import integer, sequence
 from ..pickles import Reduced, reduced, restores
-from ..size_limits import check_size
+from ..running.arguments import integer, sequence
+from ..running.size_limits import check_size
 
 LocalWord = tuple[tuple[int, int], ...]
 Word = tuple[LocalWord, ...]

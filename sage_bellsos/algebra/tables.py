@@ -19,8 +19,8 @@ from ..exact.domain import Domain
 from ..exact.linalg import approximate, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS, Scalar, unify
+from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Floats, Integers, Matrix, Number
-from ..size_limits import check_size
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .scenario import Scenario, Word, local_degree

@@ -19,7 +19,7 @@ from ..exact.floats import spacing
 from ..exact.linalg import array_of
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import Scalar, unify
-from ..quantum.arrays import as_array
+from ..quantum.reading.arrays import as_array
 from ..sage_types import Exact, Floats, Number
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar

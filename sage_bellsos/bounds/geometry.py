@@ -16,8 +16,8 @@ import numpy as np
 from ..algebra.bell_algebra import BellAlgebra
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import Level, require_scenario
-from ..arguments import fraction_of_one
 from ..errors import SolverError
+from ..running.arguments import fraction_of_one
 from ..sage_types import Number
 from ..symbolic.display import public
 from ..symbolic.reading import cos_sin, real_angle, to_scalar
@@ -25,7 +25,7 @@ from .behaviors import behavior_moments
 from .slices import Behavior, BehaviorSet, scenario_of
 
 if TYPE_CHECKING:
-    from ..proofs.certificate import Certificate
+    from ..results.certificate import Certificate
 
 __all__ = [
     "behavior",

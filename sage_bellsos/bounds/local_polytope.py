@@ -34,10 +34,10 @@ from ..exact.root_values import RealNumbers
 from ..exact.roots import GOOD_BITS, precisions
 from ..kernel.polytope import Mixture, noise, shape_of, vertex
 from ..kernel.strategies import Enumeration, Strategy, strategy_count
-from ..progress import Progress
+from ..running.progress import Progress
+from ..running.size_limits import check_size
 from ..sage_types import Ball, Element, Exact, Floats, Matrix
 from ..sdp.selection import cheapest_independent
-from ..size_limits import check_size
 
 FEASIBILITY = 1e-9  # asked of HiGHS, which accepts no less than a tenth of it
 VISIBLE = 1e-7  # a weight or a violation below this may be the solver's error

@@ -15,10 +15,10 @@ from ..algebra.tables import behavior_table
 from ..algebra.terms import to_terms
 from ..errors import SolverError
 from ..exact.scalar import FLOATS
-from ..files import FilePath, write_atomically
 from ..pickles import Reduced, reduced, restores
+from ..running.files import FilePath, write_atomically
+from ..running.saving import SavedAsPickle
 from ..sage_types import Floats
-from ..saving import SavedAsPickle
 from ..sdp import sdpa_format
 from ..sdp.program import Status
 from ..sdp.solving import independent_rows

@@ -23,13 +23,13 @@ from ..algebra.terms import Terms, conjugate, to_terms
 from ..exact.domain import Domain
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS
+from ..running.size_limits import check_size, check_variables
 from ..sage_types import Floats
 from ..sdp.facial_reduction import FaceSolution, solve_on_face
 from ..sdp.moments import MomentMatrix
 from ..sdp.program import Program, Solution
 from ..sdp.reduction import Reduction
 from ..sdp.solving import require, solve
-from ..size_limits import check_size, check_variables
 from .constraints import Constraints, hermitian_parts, read_constraints, relation_multiples
 from .magnitude import require_range, unit_in_range
 

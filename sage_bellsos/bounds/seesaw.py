@@ -9,18 +9,18 @@ import numpy as np
 
 from ..algebra.element import BellPolynomial
 from ..algebra.scenario import Scenario
-from ..arguments import integer, per_party
 from ..exact.linalg import approximate
-from ..interrupts import is_for_caller, report_kept
-from ..progress import Progress
-from ..quantum.kets import Parties, read_state
 from ..quantum.mixed import mixed_pairs, numerical_mixture, purified
 from ..quantum.numerical import (
     NumericalRealization,
 )
+from ..quantum.reading.kets import Parties, read_state
 from ..quantum.seesaw_steps import climb, climbs
+from ..running.arguments import integer, per_party
+from ..running.interrupts import is_for_caller, report_kept
+from ..running.progress import Progress
+from ..running.size_limits import check_size
 from ..sage_types import Floats
-from ..size_limits import check_size
 from .local import real_coefficients
 from .magnitude import require_range
 

@@ -19,11 +19,11 @@ from ..exact.scalar import FLOATS
 from ..kernel.strategies import all_strategies, strategy_count, word_values
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization
+from ..running.size_limits import check_size
 from ..sage_types import Floats, Number
 from ..sdp.program import Block, Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import require, solve
-from ..size_limits import check_size
 from ..symbolic.reading import to_scalar
 from .no_signalling import probability_rows
 from .relaxation import moment_matrix

@@ -18,15 +18,15 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..algebra.element import BellPolynomial
-from ..arguments import integer
 from ..exact.scalar import SCALARS, Scalar
-from ..proofs.certificate import Certificate, certificate_of
-from ..proofs.sum_of_squares import SumOfSquares
 from ..quantum import states
 from ..quantum.measurements import fourier, xz
 from ..quantum.realization import Realization
+from ..results.certificate import Certificate, certificate_of
+from ..results.sum_of_squares import SumOfSquares
+from ..running.arguments import integer
+from ..running.size_limits import check_size
 from ..sage_types import Expression, Matrix, Number
-from ..size_limits import check_size
 from ..symbolic.conditions import Condition, tidy
 from ..symbolic.reading import cos_sin, exact, real_angle, to_scalar
 

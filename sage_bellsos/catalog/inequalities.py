@@ -8,10 +8,10 @@ from ..algebra.bell_algebra import BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.tables import roots_of_unity
 from ..algebra.terms import to_terms
-from ..arguments import integer
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, root_of_unity
-from ..size_limits import check_size
+from ..running.arguments import integer
+from ..running.size_limits import check_size
 
 __all__ = ["cglmp", "chained", "chsh", "elegant", "i3322", "mermin", "satwap", "svetlichny"]
 

@@ -25,8 +25,8 @@ from sage.rings.qqbar import AA, QQbar
 from sage.rings.rational_field import QQ
 
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import Algebraic, Ball, Element, Matrix, Polynomial, Rational, Ring
-from ..size_limits import check_size
 from .domain import Domain
 from .pari_objects import on_heap
 from .roots import (

@@ -14,8 +14,8 @@ from functools import cache
 
 from sage.rings.complex_mpfr import ComplexField
 
+from ..running.size_limits import limits
 from ..sage_types import Ball, Element, Polynomial, Rational
-from ..size_limits import limits
 from .domain import Domain
 from .number_domain import NumberDomain, algebraic, join
 from .pari_objects import on_heap

@@ -14,6 +14,7 @@ from sage.structure.richcmp import op_EQ, op_NE, rich_to_bool
 from sage.symbolic.ring import SR
 
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import (
     Algebraic,
     Ball,
@@ -25,7 +26,6 @@ from ..sage_types import (
     Ring,
     UniqueRepresentation,
 )
-from ..size_limits import check_size
 from .domain import Domain
 from .number_domain import RATIONALS, NumberDomain, algebraic, cyclotomic
 from .roots import POLYNOMIALS

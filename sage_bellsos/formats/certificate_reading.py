@@ -20,15 +20,15 @@ from ..errors import TooLarge
 from ..exact.linalg import array_of
 from ..exact.number_domain import NumberDomain, cyclotomic, exact_domain, join
 from ..exact.roots import POLYNOMIALS, enclose, roots
-from ..files import FilePath, read_file
 from ..kernel.constraints import KINDS, Constraint
 from ..kernel.fidelity import FidelityBound, Kraus
 from ..kernel.gram_form import GramBlock, GramForm
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
 from ..quantum.model import Model, least_model
+from ..running.files import FilePath, read_file
+from ..running.size_limits import check_size
 from ..sage_types import Element, Rational
-from ..size_limits import check_size
 from .certificate_writing import FORMAT, LONGEST_NAME, VERSION
 
 Key = TypeVar("Key")

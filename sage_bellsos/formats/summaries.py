@@ -19,7 +19,7 @@ from ..exact.scalar import Scalar
 from ..kernel.proof import Proof
 from ..quantum.description import Row
 from ..quantum.fragility import fragility
-from ..size_limits import limits
+from ..running.size_limits import limits
 from ..symbolic.conditions import Condition
 from ..symbolic.display import text, typeset, with_decimal
 from .identity import assumptions, gram_sum, is_relabelled, multiples, right_side

@@ -20,11 +20,11 @@ from ..exact.domain import Domain
 from ..exact.linalg import Vector, add_multiple, approximate, array_of, combination, dense, zeros
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..exact.scalar import Scalar, unify_least
+from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Floats
 from ..sdp.program import NO_POINT, Block, DenseBlock, Program
 from ..sdp.reduction import Reduction
 from ..sdp.solving import solve
-from ..size_limits import check_size
 from .nullifiers import NullifierSpace
 
 MARGIN = 2e-9  # a least eigenvalue above this, at trace 1, counts as inside the cone

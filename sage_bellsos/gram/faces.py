@@ -27,7 +27,7 @@ from ..exact.domain import Domain
 from ..exact.linalg import Vector, array_of, boxed, combination, entrywise, zeros
 from ..exact.recognition import Recogniser, precise
 from ..exact.scalar import Scalar, unify
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Ball, Exact, Floats, Matrix
 from ..sdp.program import DenseBlock
 from ..sdp.selection import cheapest_independent

@@ -26,9 +26,9 @@ from ..exact.linalg import combination, scaled
 from ..exact.scalar import unify_least
 from ..kernel.proof import Proof
 from ..quantum.model import Model
+from ..running.size_limits import check_size
 from ..sage_types import Floats
 from ..sdp.reduction import Reduction
-from ..size_limits import check_size
 from .cone import MARGIN, Centre, Cone, GramCone, number_field
 from .exact_sum import PAGE, ExactSum, length
 from .faces import least_face

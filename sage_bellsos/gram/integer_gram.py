@@ -29,7 +29,7 @@ from ..errors import CertificateNotFound
 from ..exact.integer_vectors import in_floats, integer_relations, nearest_combinations
 from ..exact.linalg import Vector, approximate, dense
 from ..kernel.gram_form import GramForm
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Floats, Rational
 from ..sdp.reduction import Reduction
 from .cone import GramCone

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Floats, Integers
 from .cone import Cone, GramCone
 from .region import kernel

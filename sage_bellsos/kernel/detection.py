@@ -32,9 +32,9 @@ from ..exact.linalg import boxed
 from ..exact.number_domain import NumberDomain
 from ..exact.root_values import Root
 from ..exact.roots import POLYNOMIALS, enclose, precisions, quiet_isolation
-from ..progress import Progress
+from ..running.progress import Progress
+from ..running.size_limits import check_size
 from ..sage_types import Algebraic, Element, Exact, Floats, Integers, Rational
-from ..size_limits import check_size
 from .polytope import answer_vector
 from .strategies import Strategy
 

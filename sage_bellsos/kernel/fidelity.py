@@ -32,8 +32,8 @@ from ..exact.number_domain import NumberDomain, join
 from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Index, Model
+from ..running.size_limits import check_size
 from ..sage_types import Element
-from ..size_limits import check_size
 from .proof import Proof
 
 Kraus = tuple[Element, Sequence[Terms]]  # the weight w, and E_i for each i

@@ -24,8 +24,8 @@ from ..exact.linalg import combination
 from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
+from ..running.size_limits import limits
 from ..sage_types import Element
-from ..size_limits import limits
 from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
 from .constraints import Constraint
 from .gram_form import GramForm

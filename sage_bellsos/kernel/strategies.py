@@ -15,9 +15,9 @@ import numpy as np
 
 from ..algebra.scenario import Scenario, Word
 from ..exact.scalar import Scalar
-from ..progress import Progress
+from ..running.progress import Progress
+from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Floats
-from ..size_limits import check_size
 
 Strategy = tuple[tuple[int, ...], ...]
 Outcomes = dict[int, tuple[int, ...]]  # of some of the parties

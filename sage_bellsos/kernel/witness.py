@@ -22,8 +22,8 @@ from ..exact.linalg import combination, scaled
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.representation import differs_from_conjugate, is_irreducible
+from ..running.size_limits import check_size
 from ..sage_types import Element
-from ..size_limits import check_size
 from .proof import Proof
 
 Step = Mapping[

@@ -22,7 +22,6 @@ from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.levels import Level
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
-from ..arguments import fraction_of_one
 from ..bounds.constraints import Constraints, Stated, read_constraints
 from ..bounds.relaxation import TOLERANCE, Relaxation
 from ..errors import CertificateNotFound, SolverError, warn_user
@@ -30,8 +29,9 @@ from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join
 from ..gram.factoring import FLOAT_DIGITS, cross_squares, exact_on_grid
 from ..kernel.proof import Proof
-from ..progress import Progress
-from ..proofs.certificate import Certificate, certificate_of
+from ..results.certificate import Certificate, certificate_of
+from ..running.arguments import fraction_of_one
+from ..running.progress import Progress
 from ..sage_types import Element
 from .multipliers import exact_constraints, with_multipliers
 from .rescaling import Rescaling
@@ -164,6 +164,7 @@ def certify(
         (True, 0.83072)
     """
     tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
+    check_solvable(S, level, True)
     given = read_constraints(
         hermitian_expression(S).parent().scenario, equalities, inequalities, relations
     )

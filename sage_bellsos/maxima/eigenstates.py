@@ -24,10 +24,10 @@ from ..exact.number_domain import NumberDomain, algebraic
 from ..exact.roots import enclose, roots
 from ..exact.scalar import Scalar, common_domain
 from ..gram.cone import number_field
-from ..quantum.inputs import in_domain
 from ..quantum.model import Model, least_model
+from ..quantum.reading.inputs import in_domain
+from ..running.size_limits import limits
 from ..sage_types import Element, Exact, Polynomial
-from ..size_limits import limits
 
 
 def eigenstates(model: Model, domain: Domain, terms: Terms, value: Scalar) -> list[Model]:

@@ -14,8 +14,8 @@ from sage.rings.rational_field import QQ
 
 from ..exact.scalar import Scalar
 from ..quantum.model import Model
-from ..quantum.nearby import orthogonalised, projectors_on, rounded_entries
 from ..quantum.numerical import Basis, NumericalRealization
+from ..quantum.reading.nearby import orthogonalised, projectors_on, rounded_entries
 from ..quantum.realization import Realization
 from ..sage_types import Exact, Floats
 

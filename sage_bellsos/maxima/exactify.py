@@ -27,12 +27,12 @@ from ..exact.number_domain import cyclotomic
 from ..exact.recognition import DEGREES, Recogniser, precise
 from ..exact.scalar import Scalar, common_domain, unify
 from ..gram.cone import number_field
-from ..progress import Progress
-from ..quantum.inputs import in_domain
 from ..quantum.model import Model, least_model
 from ..quantum.numerical import Basis, NumericalRealization, normalised, projector
+from ..quantum.reading.inputs import in_domain
+from ..running.progress import Progress
+from ..running.size_limits import limits
 from ..sage_types import Exact
-from ..size_limits import limits
 from .eigenstates import eigenstates, top_eigenstate
 from .refinement import Refinement, irreducible_part
 

@@ -18,8 +18,8 @@ from ..algebra.levels import Level, level_words
 from ..algebra.scenario import Scenario, Word, word_key
 from ..bounds.relaxation import Relaxation
 from ..errors import TooLarge
+from ..running.size_limits import check_size, limits
 from ..sdp.first_order import word_use
-from ..size_limits import check_size, limits
 
 LEVELS: tuple[Level, ...] = (
     *(1, "local 1", 2, "2 + local 1", 3, "3 + local 1", "local 2"),

@@ -25,12 +25,12 @@ from ..exact.linalg import approximate
 from ..gram.fixed_expression import tight_proof
 from ..kernel.local import local_maximum
 from ..kernel.proof import Proof
-from ..progress import Progress
-from ..proofs.certificate import Certificate, certificate_of
 from ..quantum.model import Model
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, realization_of
 from ..quantum.seesaw_steps import climb, climbs
+from ..results.certificate import Certificate, certificate_of
+from ..running.progress import Progress
 from .certify import algebraic_terms, allowance_for, from_relaxation
 from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify

@@ -62,7 +62,7 @@ NEARLY_WHOLE = 1e-9  # an overlap this little below an integer is that integer
 WIDTHS = (1e-4, 0.1, 0.02, 0.003)  # for the value it may already have; then far to near
 SIMPLE = 6  # a denominator with which the present value is tried first
 COUPLED = 1e-3  # blocks with a weaker coupling are taken to be separate
-Point = tuple[Floats, Sequence[Sequence[Basis]]]  # a state and the bases, in any precision
+StateAndBases = tuple[Floats, Sequence[Sequence[Basis]]]  # a state and the bases, in any precision
 
 
 class Refinement:
@@ -86,12 +86,12 @@ class Refinement:
             for indices in combinations(range(1, 1 + sum(d - 1 for d in orders)), size)
         ]
 
-    def operators(self, point: Point) -> list[Floats]:
+    def operators(self, point: StateAndBases) -> list[Floats]:
         return [
             stacked_operators(row, orders) for row, orders in zip(point[1], self.scenario.outcomes)
         ]
 
-    def overlaps(self, point: Point, chosen: Iterable[int]) -> list[Ball]:
+    def overlaps(self, point: StateAndBases, chosen: Iterable[int]) -> list[Ball]:
         operators = self.operators(point)
         values = [
             np.trace(np.linalg.multi_dot([operators[p][i] for i in at])) * part
@@ -99,10 +99,10 @@ class Refinement:
         ]
         return [(x + x.conjugate()) / 2 for x in values]
 
-    def value(self, point: Point, tensor: Floats) -> Ball:
+    def value(self, point: StateAndBases, tensor: Floats) -> Ball:
         return point[0].conj() @ bell_operator(tensor, self.operators(point)) @ point[0]
 
-    def residual(self, point: Point, tensor: Floats, scale: Ball = 1) -> Floats:
+    def residual(self, point: StateAndBases, tensor: Floats, scale: Ball = 1) -> Floats:
         """Return, scaled and in floats, the gradient followed by the errors of the pins."""
         (state, bases), operators = point, self.operators(point)
         image, pairs = bell_operator(tensor, operators) @ state, pair_tensor(state, self.dimensions)
@@ -120,8 +120,8 @@ class Refinement:
         return np.concatenate([gradient.real if self.is_real else gradient.view(float), errors])
 
     def moved(
-        self, point: Point, change: Floats, lift: Callable[[complex], Ball] | None = None
-    ) -> Point:
+        self, point: StateAndBases, change: Floats, lift: Callable[[complex], Ball] | None = None
+    ) -> StateAndBases:
         change = change if self.is_real else change.view(complex)
         change = change if lift is None else entrywise(lift, change)
         start, masks = len(point[0]), iter(self.masks)
@@ -140,7 +140,9 @@ class Refinement:
                 bases[-1].append((u, labels))
         return normalised(state), bases
 
-    def _derivative(self, function: Callable[[Point], Floats], directions: Floats) -> Floats:
+    def _derivative(
+        self, function: Callable[[StateAndBases], Floats], directions: Floats
+    ) -> Floats:
         ends = [
             [function(self.moved(self.point, sign * STEP * v)) for v in directions]
             for sign in (1, -1)
@@ -200,7 +202,7 @@ class Refinement:
 
     def precise_points(
         self, tensor_at: Callable[[int], Exact], precisions: Iterable[int]
-    ) -> Iterator[tuple[int, Point, Exact]]:
+    ) -> Iterator[tuple[int, StateAndBases, Exact]]:
         """Yield ``(bits, point, tensor)`` at each precision, while the iteration converges."""
         left, values, right = np.linalg.svd(self.jacobian(), full_matrices=False)
         kept = values > FLAT

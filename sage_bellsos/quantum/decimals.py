@@ -10,8 +10,8 @@ import numpy as np
 from ..exact.domain import Domain
 from ..exact.recognition import precise
 from ..exact.scalar import Scalar
+from ..running.size_limits import check_size
 from ..sage_types import Ball, Element, Floats
-from ..size_limits import check_size
 from .model import Index, Model
 
 BITS = 64  # enough for a double, and unlike one, such a number cannot overflow

@@ -8,13 +8,13 @@ from sage.matrix.constructor import matrix
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..arguments import integer
 from ..exact.linalg import array_of
+from ..running.arguments import integer
+from ..running.size_limits import check_size
 from ..sage_types import Matrix, Number
-from ..size_limits import check_size
 from ..symbolic.reading import any_angle, to_scalar
-from .arrays import scalar_at
-from .inputs import bloch_observable
+from .reading.arrays import scalar_at
+from .reading.inputs import bloch_observable
 
 __all__ = ["bloch", "fourier", "xz"]
 

@@ -23,16 +23,16 @@ from ..exact.floats import spacing
 from ..exact.linalg import array_of, boxed, dagger, hermitian_squares, identity, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, unify_least
+from ..running.size_limits import check_size
 from ..sage_types import Exact, Floats
-from ..size_limits import check_size
 from ..symbolic.reading import InexactNumber
-from .arrays import exact_entries, floats_of, require_numbers
-from .densities import nearest_state, repair_note, trace_distance
-from .kets import Density, Ket, simple_ratios
-from .matrix_states import MATRIX_ROUNDINGS
 from .model import Index, Model, least_model
-from .nearby import nearby_mixture
 from .numerical import NumericalRealization, pair_tensor
+from .reading.arrays import exact_entries, floats_of, require_numbers
+from .reading.densities import nearest_state, repair_note, trace_distance
+from .reading.kets import Density, Ket, simple_ratios
+from .reading.matrix_states import MATRIX_ROUNDINGS
+from .reading.nearby import nearby_mixture
 
 NEGLIGIBLE = 1e-13  # an eigenvalue of a density matrix in floats that is only rounding error
 UNNOTICED = 1e-9  # a change that makes a matrix positive, and needs no warning

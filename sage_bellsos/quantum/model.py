@@ -22,8 +22,8 @@ from ..exact.linalg import add_multiple, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import Element, Exact
-from ..size_limits import check_size
 from . import projective
 
 Index = tuple[int, ...]

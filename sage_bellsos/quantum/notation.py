@@ -8,7 +8,7 @@ from sage.rings.rational_field import QQ
 
 from ..exact.linalg import combination
 from ..exact.scalar import SCALARS, Scalar, root_of_unity
-from ..size_limits import check_size
+from ..running.size_limits import check_size
 from ..symbolic.formulas import Parser, check_length
 from ..symbolic.reading import to_scalar
 from .model import Index

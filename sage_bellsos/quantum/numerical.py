@@ -24,10 +24,10 @@ from ..algebra.tables import REAL_SLACK, behavior_table, contract
 from ..algebra.terms import to_terms
 from ..exact.scalar import FLOATS
 from ..pickles import Reduced, reduced, restores
+from ..running.saving import SavedAsPickle
 from ..sage_types import Floats, Integers, Number
-from ..saving import SavedAsPickle
 from .description import describe_floats
-from .state_vectors import shared
+from .reading.state_vectors import shared
 
 # A measurement is a unitary matrix, and the outcome that each of its columns belongs to.
 Basis = tuple[Floats, Integers]

@@ -19,7 +19,6 @@ from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
 from ..algebra.terms import Terms
-from ..arguments import integer, sequence
 from ..exact.domain import Domain
 from ..exact.linalg import (
     Span,
@@ -33,12 +32,13 @@ from ..exact.linalg import (
     rows_of,
 )
 from ..exact.scalar import Scalar, common_domain, root_of_unity
+from ..running.arguments import integer, sequence
 from ..sage_types import Element, Exact, Matrix
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from . import projective
-from .inputs import in_domain, read_matrix
 from .model import Model, State
+from .reading.inputs import in_domain, read_matrix
 
 # The derivatives of measurements: from a sorted tuple of parameter numbers, party and setting.
 Jets = dict[tuple[tuple[int, ...], int, int], Exact]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from ..algebra.tables import roots_of_unity
 from ..exact.domain import Domain
 from ..exact.linalg import boxed, dagger, identity
+from ..running.size_limits import limits
 from ..sage_types import Exact
-from ..size_limits import limits
 
 AS_BASIS = "for a basis, give a list of vectors, such as list(U.T) for the columns of an array U"
 

@@ -18,7 +18,6 @@ from ..algebra.levels import Level, level_words, require_scenario
 from ..algebra.scenario import Scenario, Word
 from ..algebra.tables import behavior_table
 from ..algebra.terms import Terms, to_terms
-from ..arguments import sequence
 from ..errors import TooLarge
 from ..exact.domain import Domain
 from ..exact.linalg import (
@@ -30,9 +29,10 @@ from ..exact.linalg import (
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import Scalar, common_domain, unify, unify_least
 from ..pickles import Reduced, reduced, restores
+from ..running.arguments import sequence
+from ..running.saving import SavedAsPickle
+from ..running.size_limits import check_size
 from ..sage_types import Exact, Matrix, Number
-from ..saving import SavedAsPickle
-from ..size_limits import check_size
 from ..symbolic.display import matrix_entry, public, symbolic
 from ..symbolic.function_domain import FunctionDomain
 from ..symbolic.reading import InexactNumber, Substitution, exact
@@ -40,11 +40,11 @@ from ..symbolic.root_domain import RootDomain
 from . import projective
 from .decimals import eigenbases, in_floats
 from .description import describe
-from .inputs import in_domain, on_joint_space, read_matrix, read_measurements
-from .kets import Parties, exact_amplitudes, read_ket
 from .model import Model, least_model
 from .numerical import NumericalRealization
-from .state_vectors import shared
+from .reading.inputs import in_domain, on_joint_space, read_matrix, read_measurements
+from .reading.kets import Parties, exact_amplitudes, read_ket
+from .reading.state_vectors import shared
 
 _HOLDERS: WeakValueDictionary[int, Realization] = WeakValueDictionary()
 

@@ -11,8 +11,8 @@ from ..algebra.scenario import LocalWord
 from ..algebra.terms import Terms
 from ..errors import TooLarge
 from ..exact.domain import Domain
+from ..running.size_limits import check_size
 from ..sage_types import Floats
-from ..size_limits import check_size
 from .model import Model
 from .orthonormal import unitary_of
 

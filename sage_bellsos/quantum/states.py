@@ -18,11 +18,11 @@ from sage.modules.free_module_element import vector
 from sage.symbolic.constants import pi
 from sage.symbolic.ring import SR
 
-from ..arguments import integer
+from ..running.arguments import integer
+from ..running.size_limits import check_size
 from ..sage_types import Matrix, Number
-from ..size_limits import check_size
 from ..symbolic.reading import any_angle
-from .state_vectors import shared
+from .reading.state_vectors import shared
 
 __all__ = ["dicke", "ghz", "graph", "maximally_entangled", "partially_entangled", "w"]
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Floats
 from .reduction import Reduction
 

@@ -26,9 +26,9 @@ from functools import reduce
 import numpy as np
 import scipy
 
-from ..progress import Progress
+from ..running.progress import Progress
+from ..running.size_limits import SCHUR_BYTES, check_memory
 from ..sage_types import Floats
-from ..size_limits import SCHUR_BYTES, check_memory
 from .program import Block, Program, Solution
 
 ITERATIONS = 100  # a few dozen suffice unless the method has stalled

@@ -12,8 +12,8 @@ import scipy
 from ..algebra.tables import roots_of_unity
 from ..exact.domain import Domain
 from ..exact.linalg import array_of, zeros
+from ..running.size_limits import check_memory
 from ..sage_types import Element, Exact, Floats, Integers
-from ..size_limits import check_memory
 
 LINKS = 4_000_000  # made at once, so that memory does not grow with the number of actions
 NODE_BYTES = 70  # measured, with the links of one action

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from ..running.size_limits import check_memory
 from ..sage_types import Floats, Integers
-from ..size_limits import check_memory
 
 CHUNK = 4_000_000  # entries of scratch space
 CACHED = 2**15  # entries that the processor's cache holds while they are transposed

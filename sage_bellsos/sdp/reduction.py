@@ -18,8 +18,8 @@ import scipy
 
 from ..algebra.relabelling import Relabelling
 from ..algebra.scenario import local_degree
+from ..running.size_limits import SCHUR_BYTES, check_variables, memory_allowed
 from ..sage_types import Floats, Integers
-from ..size_limits import SCHUR_BYTES, check_variables, memory_allowed
 from .moments import MomentMatrix
 from .orbits import Action, Orbits, numerical_roots
 from .program import Block, DenseBlock, SparseBlock, real_form

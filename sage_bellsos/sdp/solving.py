@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from ..errors import SolverError
+from ..running.size_limits import SCHUR_BYTES, check_memory
 from ..sage_types import Floats, Integers
-from ..size_limits import SCHUR_BYTES, check_memory
 from . import interior_point
 from .program import Program, Solution
 

@@ -27,12 +27,12 @@ from ..exact.domain import Domain
 from ..kernel.proof import Proof
 from ..quantum.model import Model
 from ..quantum.orthonormal import unit_state, unitary_of
+from ..running.size_limits import check_size
 from ..sage_types import Floats
 from ..sdp.moments import MomentMatrix
 from ..sdp.program import Block, DenseBlock, Program, Solution
 from ..sdp.reduction import Reduction
 from ..sdp.solving import OWN_SOLVER, solve
-from ..size_limits import check_size
 from .covariance import Symmetry, local_words
 
 ACCURACY = 1e-9  # asked of the solver: a channel's errors add to the offset, a little amplified

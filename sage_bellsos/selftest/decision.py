@@ -12,7 +12,6 @@ import numpy as np
 
 from ..algebra.levels import level_words
 from ..algebra.scenario import word_key
-from ..arguments import integer
 from ..errors import CertificateNotFound, TooLarge
 from ..exact.linalg import approximate, dense
 from ..exact.number_domain import NumberDomain
@@ -22,13 +21,14 @@ from ..gram.exact_sum import length
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
 from ..kernel.witness import Refutation, Witness, targets_of
-from ..progress import Progress
-from ..proofs.certificate import Certificate, certificate_of
-from ..proofs.self_test_result import SelfTest
 from ..quantum.model import Model
 from ..quantum.representation import differs_from_conjugate, is_irreducible
+from ..results.certificate import Certificate, certificate_of
+from ..results.self_test_result import SelfTest
+from ..running.arguments import integer
+from ..running.progress import Progress
+from ..running.size_limits import check_size, limits
 from ..sdp.selection import cheapest_independent
-from ..size_limits import check_size, limits
 from .left_ideal import LeftIdeal
 from .refutation import local_maximisers, refutation_by, related_realizations, searched_realizations
 
@@ -178,7 +178,7 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
       missing or reducible, an irreducible one is sought, and the result has a copy with that
     - ``degree`` -- (default: 4) the local degree up to which the Gröbner basis may grow
 
-    OUTPUT: a :class:`~sage_bellsos.proofs.self_test_result.SelfTest`. Once one is proved,
+    OUTPUT: a :class:`~sage_bellsos.results.self_test_result.SelfTest`. Once one is proved,
     ``certificate.save`` and ``certificate.latex_proof`` include it.
 
     EXAMPLES::

@@ -23,7 +23,7 @@ from ..algebra.terms import Terms, left_multiple
 from ..exact.domain import Domain
 from ..exact.linalg import Vector, add_multiple, scaled
 from ..kernel.witness import Step, evaluate
-from ..progress import Progress
+from ..running.progress import Progress
 
 Pair = tuple[tuple[int, object], int, int, Vector]  # its priority, ticket, degree and step
 

@@ -15,16 +15,16 @@ from typing import NamedTuple
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..arguments import integer
 from ..errors import CertificateNotFound, TooLarge
 from ..formats.robustness_summary import least_slope
 from ..kernel.fidelity import FidelityBound, target_of
 from ..kernel.proof import Proof
-from ..progress import Progress
-from ..proofs.certificate import Certificate
-from ..proofs.robustness_result import Robustness
+from ..results.certificate import Certificate
+from ..results.robustness_result import Robustness
+from ..running.arguments import integer
+from ..running.progress import Progress
+from ..running.size_limits import check_size, limits
 from ..sage_types import Floats
-from ..size_limits import check_size, limits
 from .channel_rounding import exact_bound, exact_channel
 from .channels import Channels, Programs
 from .covariance import conjugate_frames, symmetry_of
@@ -190,7 +190,7 @@ def robustness(certificate: Certificate, degree: int | None = None) -> Robustnes
       if that is quick; or, if the certificate carries a proof already, that proof.
       With a degree, a slow search is also given more turns
 
-    OUTPUT: a :class:`~sage_bellsos.proofs.robustness_result.Robustness`. From then on,
+    OUTPUT: a :class:`~sage_bellsos.results.robustness_result.Robustness`. From then on,
     ``certificate.save`` includes the proof with the least slope.
 
     EXAMPLES::

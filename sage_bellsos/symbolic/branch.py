@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sage.symbolic.ring import SR
 
 from ..exact.scalar import Scalar
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Expression, Number
 from .conditions import Condition, denominators, specialise, tidy
 from .display import public, symbolic

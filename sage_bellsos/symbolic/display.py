@@ -20,6 +20,7 @@ from ..exact.radicals import radicals
 from ..exact.recognition import precise
 from ..exact.scalar import FLOATS, Scalar
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import (
     Algebraic,
     AlgebraicBase,
@@ -33,7 +34,6 @@ from ..sage_types import (
     Rational,
     Ring,
 )
-from ..size_limits import check_size
 from .latex_names import formula
 from .trigonometric import in_sines_and_cosines
 

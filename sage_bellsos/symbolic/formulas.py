@@ -20,7 +20,7 @@ from sage.symbolic.ring import SR
 
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar, root_of_unity
-from ..size_limits import check_size
+from ..running.size_limits import check_size
 from .function_domain import FunctionDomain
 from .reading import to_scalar
 from .root_domain import RootDomain

@@ -12,7 +12,7 @@ from functools import reduce
 from math import prod
 
 from ..exact.linalg import Vector, combination, scaled
-from ..progress import Progress
+from ..running.progress import Progress
 from ..sage_types import Element, Polynomial
 from .function_domain import FunctionDomain
 

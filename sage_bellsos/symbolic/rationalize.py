@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..arguments import fraction_of_one
 from ..exact.floats import simplest_rational, spacing
 from ..exact.scalar import FLOATS, SCALARS, Scalar, root_of_unity
+from ..running.arguments import fraction_of_one
 from ..sage_types import Number
 from .display import public
 from .reading import to_scalar

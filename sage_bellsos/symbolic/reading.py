@@ -42,9 +42,9 @@ from ..exact.floats import (
 from ..exact.number_domain import RATIONALS, algebraic, domain_of_field
 from ..exact.roots import POLYNOMIALS, enclose, roots
 from ..exact.scalar import FLOATS, SCALARS, Scalar, root_of_unity, unify
-from ..interrupts import uninterrupted
+from ..running.interrupts import uninterrupted
+from ..running.size_limits import check_size, limits
 from ..sage_types import Expression, Number, Ring
-from ..size_limits import check_size, limits
 from .function_domain import (
     ANGLE,
     ONE,

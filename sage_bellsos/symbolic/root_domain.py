@@ -20,8 +20,8 @@ from ..exact.domain import Domain
 from ..exact.linalg import combination
 from ..exact.scalar import Scalar, common_domain
 from ..pickles import Reduced, reduced, restores
+from ..running.size_limits import check_size
 from ..sage_types import Ball, Element, Field, FieldElement, Rational
-from ..size_limits import check_size
 from .function_domain import FunctionDomain, approximation, sign_of
 
 

@@ -1,1 +1,0 @@
-"""Tailoring, the search over settings and the variational method."""

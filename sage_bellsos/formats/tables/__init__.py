@@ -1,0 +1,1 @@
+"""Tables of coefficients, as text and in the faacets format."""

@@ -1,0 +1,1 @@
+"""What users pass as states and measurements, and the exact objects that it stands for."""

@@ -1,0 +1,142 @@
+"""Violations as users hold them. The data and their verification are in ``kernel/violation.py``."""
+
+from __future__ import annotations
+
+from sage.rings.infinity import Infinity
+
+from ..algebra.element import BellPolynomial
+from ..exact.scalar import Scalar
+from ..formats.violation_summary import expression_of, summary
+from ..kernel.strategies import Strategy
+from ..kernel.violation import ViolationProof
+from ..pickles import Reduced, reduced, restores
+from ..quantum.realization import Realization, realization_of
+from ..running.saving import SavedAsPickle
+from ..sage_types import Number
+from ..symbolic.display import public
+
+
+@restores("violation")
+class Violation(SavedAsPickle):
+    r"""
+    The inequality ``expression() <= local_bound()`` that :func:`~sage_bellsos.violation` found.
+
+    All numbers are exact. The result is false if the behaviour is local; the inequality is then
+    the first that it would violate as it moved away from uniformly random outcomes.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import violation
+        sage: best = violation("|00> + |11>", ["ZX", [(1, 0, 1), (-1, 0, 1)]]); best
+        Violation of least visibility for 2 parties, 2 settings, 2 outcomes
+          expression:    A0*B0 + A0*B1 + A1*B0 - A1*B1
+          local bound:   2
+          value:         2*sqrt(2) ≈ 2.828427125
+          visibility:    1/2*sqrt(2) ≈ 0.7071067812
+        sage: best.realization().value(best.expression()) == best.value() > best.local_bound()
+        True
+        sage: best.verify(), best.efficiency()
+        (True, 2*sqrt(2) - 2)
+    """
+
+    def __init__(self, proof: ViolationProof, is_searched: bool = False) -> None:
+        self.proof, self._is_searched = proof, is_searched
+
+    def __reduce__(self) -> Reduced:
+        return reduced("violation", self.proof, self._is_searched)
+
+    def __bool__(self) -> bool:
+        return self.proof.is_nonlocal()
+
+    def _repr_(self) -> str:
+        return summary(self.proof, self._is_searched)
+
+    def verify(self) -> bool:
+        """
+        Check everything in exact arithmetic, with no solver and no float.
+
+        That covers the realization and its behaviour, the local bound, and the local models which
+        show that no inequality does better at these settings.
+        """
+        return self.proof.verify()
+
+    def expression(self) -> BellPolynomial:
+        """
+        Return a facet of the local polytope.
+
+        Its coefficients are coprime integers: in correlators if every setting has two outcomes,
+        and otherwise in ``to_table("collins-gisin")``. With ``missed="kept"``, each setting has
+        one more outcome than in :meth:`realization`: the last is a missed click.
+        """
+        return expression_of(self.proof)
+
+    def local_bound(self) -> Number:
+        """Return the maximum of the expression over local strategies."""
+        return self.proof.bound
+
+    def value(self) -> Number:
+        """Return the expression's value on the behaviour, with no click missed."""
+        return public(self.proof.value())
+
+    def visibility(self) -> Number:
+        r"""
+        Return `(L - S_0)/(\text{value} - S_0)`, with `S_0` the value on uniformly random outcomes.
+
+        A mixture of the behaviour with those violates the inequality if its share is more than
+        this. For a local behaviour it is 1 or more, and it may be infinite.
+        """
+        strength = self.proof.strength()
+        return public(1 / strength) if strength > 0 else Infinity
+
+    def efficiency(self, certificate: bool = False) -> Number:
+        r"""
+        Return the detection efficiency, equal for all parties, past which this is violated.
+
+        A missed click is merged into an outcome that is fixed for each setting, in the best way.
+        Only after ``violation(..., missed="kept")`` is it a further outcome, which may need less.
+        With ``certificate=True``, return also the outcomes of a miss, by party and setting.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import violation
+            sage: best = violation("|00> + |11>", ["ZX", [(1, 0, 1), (-1, 0, 1)]])
+            sage: best.efficiency(certificate=True)
+            (2*sqrt(2) - 2, ((0, 0), (0, 0)))
+        """
+        if not self or (found := self.proof.threshold) is None:
+            raise ValueError("the behaviour is local, so no efficiency gives a violation")
+        scalar = found.efficiency.short_scalar()
+        efficiency = found.efficiency.number if scalar is None else public(scalar)
+        return (efficiency, found.missed) if certificate else efficiency
+
+    def realization(self) -> Realization | None:
+        r"""
+        Return the exact state and measurements, or ``None`` if only a behaviour was given.
+
+        A mixed state is purified. The last party's space is repeated once for each term of the
+        mixture, whose weights are in ``metrics()``, and its observables repeat along the diagonal.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import violation
+            sage: r = violation(diagonal_matrix([2, 0, 0, 1]), ["Z", "X"]).realization()
+            sage: r.dimensions(), r.value("A0"), r.measurements()[1][0][:2, :2].list()
+            ((2, 4), 1/3, [0, 1, 1, 0])
+        """
+        return None if self.proof.model is None else realization_of(self.proof.model)
+
+    def local_model(self) -> list[tuple[Number, Strategy]]:
+        r"""
+        Return pairs of a probability and a strategy that add up to a local behaviour.
+
+        ``strategy[party][setting]`` is an outcome, as in :func:`~sage_bellsos.local_bound`.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import violation
+            sage: violation("2|00> + |11>", ["Z", "Z"]).local_model()
+            [(4/5, ((0,), (0,))), (1/5, ((1,), (1,)))]
+        """
+        if self:
+            raise ValueError("the behaviour violates an inequality, so it has no local model")
+        return [(public(Scalar(self.proof.domain, w)), s) for w, s in self.proof.local_model()]

@@ -1,0 +1,1 @@
+"""How work runs: arguments, size limits, routes, progress, interrupts, workers and files."""

@@ -1,0 +1,1 @@
+"""Families of inequalities around a point, with symbols."""

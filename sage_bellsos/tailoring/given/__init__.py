@@ -1,0 +1,1 @@
+"""Tailoring at given settings: the best expression in floats, and then an exact proof."""

@@ -1,0 +1,1 @@
+"""The level of pairs, for many parties."""

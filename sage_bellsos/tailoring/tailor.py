@@ -1,0 +1,156 @@
+"""The main job: from a state to a Bell inequality and its proof."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cache, partial
+
+from ..algebra.levels import Level
+from ..errors import warn_user
+from ..kernel.proof import Proof
+from ..quantum.realization import Realization
+from ..results.certificate import Certificate, certificate_of
+from ..running.arguments import fraction_of_one, integer, per_party, sequence
+from ..running.routes import Route, first_result
+from ..sage_types import Expression, Number
+from .early_refusal import check_search_size
+from .families.family import tailor_family
+from .given.infidelity import VISIBILITY, read_aim
+from .given.routes import tailor_to
+from .pairs.atoms import PAIRS, Pairs, is_pairs
+from .pairs.pair_search import search_pairs
+from .settings.optima import Climber
+from .settings.routes import search_settings
+from .settings.search import Search
+from .settings.setting_space import SettingSpace
+from .target import read_target
+
+LEAST_TOLERANCE = 1e-7  # the solver knows the visibility no better
+USUAL, MANY = "local 1", 5  # from so many parties on, that level takes a minute or more
+
+
+def tailor(
+    state: object,
+    measurements: object = None,
+    level: Level | None = None,
+    tolerance: float = 1e-3,
+    *,
+    minimize: str = VISIBILITY,
+    near: Mapping[Expression, Number] | None = None,
+    dimensions: object = None,
+    settings: object = None,
+    outcomes: object = None,
+    starts: int | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Certificate:
+    r"""
+    Return the tight certificate of the best Bell expression that a state maximises.
+
+    The certificate is exact and verified. That no better expression exists at this level
+    is a numerical finding, and a search over settings finds only local optima.
+
+    INPUT:
+
+    - ``state`` -- as in :class:`Realization`
+    - ``measurements`` -- as in :class:`Realization`; ``None``, in all or for some parties,
+      has them chosen
+    - ``level`` -- the words from which nullifiers are built, or ``"pairs"``; by default
+      ``"local 1"``, or ``"pairs"`` from five parties on and wherever that is too large
+    - ``tolerance`` -- (default: `10^{-3}`) the visibility that may be given up for
+      simpler numbers; also how far, with a warning, a state or a setting is moved
+      if it has no simple algebraic value
+    - ``minimize`` -- ``"visibility"`` (the default) for the violation that survives the most
+      noise, or ``"infidelity"`` for the inequality that certifies the state best under noise,
+      as :func:`robustness` then proves
+    - ``near`` -- values for one or two symbols in the state and the measurements; the result is
+      then symbolic, holds around that point, and is within 0.01 of the best visibility there
+
+    For a search over settings:
+
+    - ``dimensions`` -- (default: equal and prime, or an array's shape) the local dimensions
+    - ``settings`` -- (default: 2, then 3 if need be) their number, or one for each party
+    - ``outcomes`` -- (default: the rank of the party's state) likewise
+    - ``starts``, ``seed`` -- the number of random starts (default: 2 to 6, by size), and their seed
+    - ``executor`` -- a ``concurrent.futures.Executor`` for the starts (default: the local cores)
+
+    Ctrl-C during the search certifies the best settings so far.
+
+    EXAMPLES::
+
+        sage: from sage_bellsos import measurements, states, tailor
+        sage: xz = measurements.xz
+        sage: tailor([1, 0, 0, 1], [[xz(0), xz(pi/2)], [xz(pi/4), xz(-pi/4)]])
+        Tight certificate for 2 parties, 2 settings, 2 outcomes, with 2 squares
+          expression:    A0*B0 + A0*B1 + A1*B0 - A1*B1
+          quantum bound: 2*sqrt(2) ≈ 2.828427125
+          local bound:   2
+          visibility:    1/2*sqrt(2) ≈ 0.7071067812
+          proof:         Q - S = ...
+        sage: tailor([2, 0, 0, I], starts=1).visibility() < 0.95
+        True
+
+    The least visibility may hardly depend on part of the state. The other aim keeps every state
+    that is far from the target far from the bound::
+
+        sage: line = states.graph(graphs.PathGraph(4))
+        sage: settings = 3*[["Z", "X"]] + [[xz(pi/4), xz(-pi/4)]]
+        sage: for aim in "visibility", "infidelity":
+        ....:     proof = tailor(line, settings, minimize=aim)
+        ....:     print(aim, proof.spectral_gap() > 0.3*proof.bound())
+        visibility False
+        infidelity True
+    """
+    tolerance = fraction_of_one(tolerance, "tolerance", LEAST_TOLERANCE)
+    aim = read_aim(minimize)
+    if near is not None:
+        if aim != VISIBILITY:
+            raise ValueError(
+                "near= gives families for the least visibility only; leave minimize out"
+            )
+        rows = [None] if measurements is None else sequence(measurements, "measurements")
+        if any(row is None for row in rows) or any(
+            x is not None for x in (dimensions, settings, outcomes, starts)
+        ):
+            raise ValueError("near= needs all the measurements, and takes no option of the search")
+        if is_pairs(level):
+            raise ValueError("near= does not work at level 'pairs'; leave the level out")
+        model = Realization(state, rows).model
+        return certificate_of(tailor_family(model, near, USUAL if level is None else level))
+    target = read_target(state, measurements, dimensions, tolerance)
+    if target.is_complete() and any(x is not None for x in (settings, outcomes, starts)):
+        raise ValueError(
+            "settings, outcomes and starts are for a search, but all measurements are given"
+        )
+    parties = len(target.dimensions)
+    each_settings, each_outcomes = (
+        None if option is None else per_party(option, name, parties, least)
+        for option, name, least in ((settings, "settings", 1), (outcomes, "outcomes", 2))
+    )
+    starts = None if starts is None else integer(starts, "starts", 1)
+    climber = Climber(starts, integer(seed, "seed"), executor)
+    space = cache(partial(SettingSpace.of, target))
+
+    def at(level: Level) -> Proof:
+        if target.is_complete() and is_pairs(level):
+            return Pairs(target.model(), aim).proof(tolerance)
+        if target.is_complete():
+            return tailor_to(target.model(), level, tolerance, aim)
+        check_search_size(target, level, each_settings, each_outcomes)
+        if not is_pairs(level):
+            search = Search(space(), aim, tolerance, climber, tailor_to, settings is not None)
+            return search_settings(search, level, each_settings, each_outcomes)
+        proof = search_pairs(space(), each_settings, each_outcomes, tolerance, aim)
+        if starts or seed or executor:
+            warn_user(
+                "at level 'pairs', only textbook settings are tried, so starts, seed and executor "
+                "had no effect; they serve level='local 1'"
+            )
+        return proof
+
+    if level is not None:
+        return certificate_of(at(level))
+    order = [PAIRS, USUAL] if parties >= MANY else [USUAL, PAIRS][: parties - 1]
+    routes = [Route(f"level {name!r}", partial(at, name)) for name in order or [USUAL]]
+    return certificate_of(first_result("an inequality", routes))

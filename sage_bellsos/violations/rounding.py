@@ -1,0 +1,102 @@
+"""
+From the best numerical settings to short exact ones that are nearly as good.
+
+An optimum is seldom unique: a state's symmetries turn it into others. So each setting in turn is
+moved to a standard basis, if the rest can make up for that. What is left is often recognised, and
+is otherwise rounded to Gaussian rationals, as coarsely as the figure allows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import TooLarge
+from ..exact.domain import Domain
+from ..exact.scalar import unify_least
+from ..quantum.numerical import Basis, projector
+from ..quantum.reading import nearby
+from ..running.size_limits import limits
+from ..sage_types import Exact, Floats
+from ..tailoring.settings.search import FINE, Candidate, Place, SettingSearch
+
+FREE_MOVE = 1e-10  # a move that loses less of the figure follows a symmetry
+LOSS = 1e-7  # of the figure, given up for short numbers; less if the violation is that small
+RECOGNISED = 2e-7  # the error in a setting: about the root of that in the figure
+FIELD_DEGREE = 16  # past this, exact arithmetic costs more than a closed form is worth
+WIDTHS = 10.0 ** -np.arange(1, 10, 0.5)  # of the rounding, down to what floats can tell apart
+FAINT = 1e-12  # a smaller violation may be rounding error, and is not worth long numbers
+Projectors = dict[Place, list[Exact]]  # the projectors, exact or not
+
+
+def basis_of(projectors: list[Exact]) -> Basis:
+    observable = sum(a * p.astype(complex) for a, p in enumerate(projectors))
+    values, vectors = np.linalg.eigh(observable)
+    return vectors, values.round().astype(int)
+
+
+def _standard_bases(d: int) -> list[Floats]:
+    """For a qubit, these are the bases of Z, X and Y."""
+    k = np.arange(d)
+    fourier = (np.exp(2j * np.pi * np.outer(k, k + shift) / d) / d**0.5 for shift in (0, 0.5))
+    return [np.eye(d), *fourier]
+
+
+def _with_bases(candidate: Candidate, changes: dict[Place, Basis]) -> Candidate:
+    rows = enumerate(candidate.bases)
+    bases = [[changes.get((p, x), basis) for x, basis in enumerate(row)] for p, row in rows]
+    return replace(candidate, bases=bases)
+
+
+def _standardised(search: SettingSearch, best: Candidate) -> Candidate:
+    free, limit = list(search.free), best.figure + FREE_MOVE
+    for place in search.free:
+        rest, labels = (
+            [other for other in free if other != place],
+            best.bases[place[0]][place[1]][1],
+        )
+        for unitary in _standard_bases(len(labels)):
+            moved = search.turned(_with_bases(best, {place: (unitary, labels)}), rest, FINE)
+            if moved.figure < limit:
+                best, free = moved, rest
+                break
+    return best
+
+
+def _recognised(numerical: Projectors, field: Domain) -> Projectors | None:
+    exact = {}
+    with suppress(TooLarge), limits(field_degree=min(limits.field_degree, FIELD_DEGREE)):
+        for place, projectors in numerical.items():
+            if not (found := nearby.simple_projectors(projectors, RECOGNISED, nearby.COINCIDENCE)):
+                return None
+            exact[place] = found
+            field = unify_least((x for p in found for x in p.flat), [field])[0]
+        return exact
+    return None
+
+
+def _roundings(numerical: Projectors, field: Domain) -> Iterator[Projectors]:
+    if simple := _recognised(numerical, field):
+        yield simple
+    for width in WIDTHS:
+        yield {place: nearby.rounded_projectors(p, width) for place, p in numerical.items()}
+
+
+def exact_settings(search: SettingSearch, best: Candidate, field: Domain) -> Projectors:
+    """Return the projectors of the settings that were searched. ``field`` holds the rest."""
+    best = _standardised(search, best)
+    limit = best.figure + (min(LOSS, (1 - best.figure) / 2) if best.figure < 1 - FAINT else LOSS)
+    numerical = {
+        (p, x): [
+            projector(best.bases[p][x], a) for a in range(search.detectors.ideal.outcomes[p][x])
+        ]
+        for p, x in search.free
+    }
+    for exact in _roundings(numerical, field):
+        bases = {place: basis_of(projectors) for place, projectors in exact.items()}
+        if search.rated(_with_bases(best, bases)).figure <= limit:
+            break
+    return exact
