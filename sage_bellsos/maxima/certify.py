@@ -23,7 +23,7 @@ from ..algebra.levels import Level
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
 from ..bounds.constraints import Constraints, Stated, read_constraints
-from ..bounds.relaxation import TOLERANCE, Relaxation
+from ..bounds.relaxation import TOLERANCE, Relaxation, check_solvable
 from ..errors import CertificateNotFound, SolverError, warn_user
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join

@@ -20,6 +20,7 @@ from ..exact.radicals import radicals
 from ..exact.recognition import precise
 from ..exact.scalar import FLOATS, Scalar
 from ..pickles import Reduced, reduced, restores
+from ..running.interrupts import uninterrupted
 from ..running.size_limits import check_size
 from ..sage_types import (
     Algebraic,
@@ -210,7 +211,7 @@ def digits(scalar: Scalar, as_latex: bool) -> str:
 
 def text(scalar: Scalar) -> str:
     """Write a scalar exactly if that is short, and otherwise as digits ending in ``?``."""
-    return digits(scalar, False) if _is_long(scalar) else str(symbolic(scalar))
+    return digits(scalar, False) if _is_long(scalar) else uninterrupted(str, symbolic(scalar))
 
 
 def typeset(scalar: Scalar, symbols: Mapping[str, str] | None = None) -> str:

@@ -26,7 +26,7 @@ from ..kernel.violation import ViolationProof
 from ..running.progress import Progress
 from ..running.size_limits import check_size
 from ..sage_types import Exact, Rational
-from ..tailoring.settings.search import least_numerical_efficiency
+from .search import least_numerical_efficiency
 
 PROBE = 10**6  # a step of 1/PROBE above a numerical threshold is clear of its error
 

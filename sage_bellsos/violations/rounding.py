@@ -21,7 +21,7 @@ from ..quantum.numerical import Basis, projector
 from ..quantum.reading import nearby
 from ..running.size_limits import limits
 from ..sage_types import Exact, Floats
-from ..tailoring.settings.search import FINE, Candidate, Place, SettingSearch
+from .search import FINE, Candidate, Place, SettingSearch
 
 FREE_MOVE = 1e-10  # a move that loses less of the figure follows a symmetry
 LOSS = 1e-7  # of the figure, given up for short numbers; less if the violation is that small

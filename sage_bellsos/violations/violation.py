@@ -16,10 +16,10 @@ from ..quantum.mixed import in_floats, mixed_pairs, mixture_model
 from ..quantum.model import Model
 from ..quantum.realization import Realization
 from ..results.violation_result import Violation
-from ..tailoring.settings.search import SettingSearch
 from .problem import Experiment, is_behavior, read_behavior, read_experiment
 from .proofs import check_efficiency_size, least_efficiency, least_visibility
 from .rounding import basis_of, exact_settings
+from .search import SettingSearch
 
 
 def violation(
