@@ -9,11 +9,12 @@ import subprocess
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, reduce
+from random import Random
 
 import numpy as np
 import pytest
 from helpers import DIAGONAL, ZX, X, Y, Z, floats, q, xz
-from sage.all import QQ, I, diagonal_matrix, pi, sqrt, var
+from sage.all import QQ, I, diagonal_matrix, graphs, pi, sqrt, var
 from scipy.linalg import expm
 
 from sage_bellsos import (
@@ -34,6 +35,10 @@ from sage_bellsos import (
     states,
     tsirelson_bound,
 )
+from sage_bellsos.algebra.levels import level_words
+from sage_bellsos.algebra.terms import expand_squares
+from sage_bellsos.exact.number_domain import cyclotomic
+from sage_bellsos.kernel.fidelity import sum_of
 from sage_bellsos.quantum.numerical import NumericalRealization
 from sage_bellsos.results.robustness_result import Robustness
 from sage_bellsos.selftest import covariance, robust
@@ -358,3 +363,36 @@ def test_latex(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "proof.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert run.returncode == 0 and b"Overfull" not in run.stdout
+
+
+def test_whole_squares_expand_as_others_do():
+    random, scenario = Random(0), BellAlgebra(2, 2, 3).scenario
+    domain, words = cyclotomic(3), level_words(scenario, 2)
+    squares = [
+        (
+            domain.field(random.choice([2, 3])) / 7,
+            {w: unit * random.randint(1, 10**12) for w in random.sample(words[:size], size - 2)},
+        )
+        for size in (3, 6, 8, 8, 20, 21, 30)
+        for unit in (domain.one, -domain.one, domain.one / 3, domain.field.gen())
+    ]
+    assert sum_of(scenario, domain, squares) == expand_squares(scenario, domain, squares)
+
+
+def ring(n):
+    """The stabilizers of the ring, with the first party's settings turned by 45 degrees."""
+    settings = [[xz(pi / 4), xz(3 * pi / 4)], *[[xz(pi / 2), xz(0)]] * (n - 1)]
+    r = Realization(states.graph(graphs.CycleGraph(n)), settings)
+    (a0, a1), *others = r.algebra().observables()
+    x, z = zip(((a0 + a1) * (1 / sqrt(2)), (a0 - a1) * (1 / sqrt(2))), *others)
+    nullifiers = [1 - z[k - 1] * x[k] * z[(k + 1) % n] for k in range(n)]
+    weights = [2 * sqrt(2), sqrt(2), *[1] * (n - 3), sqrt(2)]
+    return SumOfSquares(nullifiers, weights).certificate(r)
+
+
+@pytest.mark.parametrize("n", [4, pytest.param(5, marks=pytest.mark.slow)])
+def test_rings_fit_on_few_words(n):
+    """All the words of degree 2 are 5^n. The local bound allows no slope below 0.15."""
+    with limits(words=5 * 4 ** (n - 1)):
+        result = robustness(ring(n))
+    assert result.verify() and 0.15 < result.slope() < 0.4

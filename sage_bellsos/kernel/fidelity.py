@@ -15,17 +15,20 @@ of this form is the method of Kaniewski, Phys. Rev. Lett. 117, 070402 (2016).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
 from types import MappingProxyType
 
+from sage.matrix.constructor import matrix
+from sage.rings.integer_ring import ZZ
 from sage.structure.element import parent
 
 from ..algebra.scenario import Scenario, Word
-from ..algebra.terms import Square, Terms, converted, left_multiple
+from ..algebra.terms import Square, Terms, converted, expand_squares, left_multiple
 from ..exact.domain import Domain
 from ..exact.linalg import Vector, add_multiple, combination
 from ..exact.number_domain import NumberDomain, join
@@ -66,6 +69,38 @@ def transfer(scenario: Scenario, domain: Domain, channel: Channel, size: int) ->
                 multiple = left_multiple(scenario, scenario.adjoint(word), row[i])
                 add_multiple(total, weight * domain.conj(c), multiple)
     return table
+
+
+def sum_of(scenario: Scenario, domain: Domain, squares: Sequence[Square]) -> Terms:
+    """Expand squares; those with whole coefficients, as rounding gives, in FLINT's matrices."""
+    whole: dict[Element, list[dict[Word, int]]] = defaultdict(list)
+    others = []
+    for weight, terms in squares:
+        if len(terms) > 2 and all(c in ZZ for c in terms.values()):
+            whole[weight].append({word: int(ZZ(c)) for word, c in terms.items()})
+        else:
+            others.append((weight, terms))
+    parts = [(weight, _whole_squares(scenario, rows)) for weight, rows in whole.items()]
+    return combination([(1, expand_squares(scenario, domain, others)), *parts])
+
+
+def _whole_squares(scenario: Scenario, rows: Sequence[Mapping[Word, int]]) -> dict[Word, int]:
+    """A row joins the first group that has all its words; a group's Gram matrix is ``R^T R``."""
+    groups: list[list[Mapping[Word, int]]] = []
+    for row in sorted(rows, key=len, reverse=True):
+        group = next((group for group in groups if row.keys() <= group[0].keys()), [])
+        if not group:
+            groups.append(group)
+        group.append(row)
+    total: dict[Word, int] = defaultdict(int)
+    for group in groups:
+        words = list(group[0])
+        factor = matrix(ZZ, [[row.get(word, 0) for word in words] for row in group])
+        entries = iter((factor.transpose() * factor).list())
+        for left in map(scenario.adjoint, words):
+            for right, c in zip(words, entries):
+                total[scenario.multiply(left, right)] += c
+    return total
 
 
 def fidelity_polynomial(target: Model, transfers: Sequence[Transfer]) -> Terms:
@@ -170,7 +205,12 @@ class FidelityBound:
         ):
             return False
         terms = excess(proof, r, transfers, self.slope)
-        return Proof(r.scenario, proof.names, r.domain, terms, self.offset, self.squares).verify()
+        return (
+            self.scalar(self.offset).is_real()
+            and all(map(self._is_positive, {weight for weight, _ in self.squares}))
+            and sum_of(r.scenario, r.domain, self.squares)
+            == combination([(self.offset, one), (-1, terms)])
+        )
 
     @cached_property
     def is_verified(self) -> bool:

@@ -20,7 +20,7 @@ from ..algebra.terms import Square, Terms, expand_squares
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain
 from ..gram.factoring import cross_squares, exact_on_grid
-from ..kernel.fidelity import Channel, FidelityBound, excess, field_of, transfer
+from ..kernel.fidelity import Channel, FidelityBound, excess, field_of, sum_of, transfer
 from ..kernel.proof import Proof
 from ..quantum.model import Model
 from ..quantum.orthonormal import lengths
@@ -98,9 +98,12 @@ def exact_bound(
     if (gram := programs.gram(domain, terms)) is None:
         return None
     weight = domain.field(QQ(100) ** -DIGITS)
-    rows = _integer_rows(domain, _factor(gram) * 10.0**DIGITS, programs.moments.words)
-    squares = [(weight, row) for row in rows if row]
-    total = combination([(1, terms), (1, expand_squares(scenario, domain, squares))])
+    squares = []
+    for sector in programs.sectors:
+        factor, words = _factor(gram[np.ix_(sector, sector)]), programs.moments.words
+        rows = _integer_rows(domain, factor * 10.0**DIGITS, [words[i] for i in sector])
+        squares += [(weight, row) for row in rows if row]
+    total = combination([(1, terms), (1, sum_of(scenario, domain, squares))])
     completion, constant = _completion(scenario, domain, total)
     offset = _rounded_up(domain, constant, OFFSET_STEP)
     squares += [*completion, (offset - constant, {scenario.identity: domain.one})]

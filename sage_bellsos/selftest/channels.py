@@ -22,18 +22,19 @@ from math import prod
 
 import numpy as np
 
+from ..algebra.scenario import LocalWord
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
 from ..kernel.proof import Proof
 from ..quantum.model import Model
 from ..quantum.orthonormal import unit_state, unitary_of
 from ..running.size_limits import check_size
-from ..sage_types import Floats
+from ..sage_types import Floats, Integers
 from ..sdp.moments import MomentMatrix
 from ..sdp.program import Block, DenseBlock, Program, Solution
 from ..sdp.reduction import Reduction
 from ..sdp.solving import OWN_SOLVER, solve
-from .covariance import Symmetry, local_words
+from .covariance import Symmetry
 
 ACCURACY = 1e-9  # asked of the solver: a channel's errors add to the offset, a little amplified
 USABLE = 5e-6  # with a larger error, a channel would use up the room for rounding
@@ -42,18 +43,20 @@ GRAM_ACCURACY = 1e-11  # the residuals of all the moments add to the offset
 
 
 class Channels:
-    """The channels of one party whose Kraus operators have at most a given degree."""
+    """The channels of one party whose Kraus operators are sums of the given words."""
 
-    def __init__(self, target: Model, party: int, degree: int, symmetry: Symmetry) -> None:
+    def __init__(
+        self, target: Model, party: int, words: Sequence[LocalWord], symmetry: Symmetry
+    ) -> None:
         scenario, self.symmetry = target.scenario, symmetry
-        self.party, self.degree, self.size = party, degree, target.dimensions[party]
-        self.words = local_words(scenario, party, degree)
+        self.party, self.words, self.size = party, words, target.dimensions[party]
+        self.degree = max(map(len, words))
         check_size("search_words", self.size * len(self.words), "the size of a channel's matrix")
         self.moments = MomentMatrix(scenario, [scenario.embed(party, w) for w in self.words])
         self.is_real = scenario.order == 2 and target.domain.is_real
 
     def padded(self, channel: Floats) -> Floats:
-        """Return a channel of lower degree as one of these."""
+        """Return a channel on the first of these words as one on all."""
         more = (0, len(self.words) - channel.shape[1])
         return np.pad(channel, [(0, 0), more, (0, 0), more])
 
@@ -105,9 +108,9 @@ class Programs:
     """The programs whose squares are spanned by the products of the channels' words."""
 
     def __init__(
-        self, proof: Proof, target: Model, degrees: Sequence[int], symmetry: Symmetry
+        self, proof: Proof, target: Model, spaces: Sequence[Channels], symmetry: Symmetry
     ) -> None:
-        self.spaces = spaces = [Channels(target, p, m, symmetry) for p, m in enumerate(degrees)]
+        self.spaces = spaces
         shape = [len(space.words) for space in spaces]
         check_size("words", prod(shape), "the number of words in the squares")
         self.moments = MomentMatrix(proof.scenario, list(product(*(s.words for s in spaces))))
@@ -142,6 +145,12 @@ class Programs:
             else 4 * b.size**4 + 100 * m * b.size**2
             for b in self.blocks
         )
+
+    @cached_property
+    def sectors(self) -> list[Integers]:
+        """The sets of words between which symmetry makes a Gram matrix zero."""
+        numbers = self.reduction.word_sectors
+        return [np.flatnonzero(numbers == k) for k in np.unique(numbers)]
 
     def _others(self, channels: Sequence[Floats], party: int) -> Floats:
         """Return the coefficients in ``K`` of the party's ``T[j, i]``, by the others' moments."""
@@ -190,8 +199,11 @@ class Programs:
             residual = (coefficients + self.moments.collect(gram.T)) / counts
             residual[0] = 0
             gram = gram - (residual if np.iscomplexobj(gram) else residual.real)[index]
-            values, vectors = np.linalg.eigh(gram)
-            shifted = gram - min(values[0], 0) * np.eye(len(gram))
-            found = [min([*found, shifted], key=lambda matrix: matrix.trace().real)]
-            gram = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+            positive, least = np.zeros_like(gram), 0.0
+            for block in (np.ix_(sector, sector) for sector in self.sectors):
+                values, vectors = np.linalg.eigh(gram[block])
+                positive[block] = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+                least = min(least, values[0])
+            shifted = gram - least * np.eye(len(gram))
+            found, gram = [min([*found, shifted], key=lambda matrix: matrix.trace().real)], positive
         return found[0]

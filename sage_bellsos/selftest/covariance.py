@@ -86,6 +86,18 @@ class Symmetry:
     unitaries: list[list[Floats]]
     mirrors: list[Floats] | None
 
+    def orbits(self, party: int, words: Sequence[LocalWord]) -> list[set[LocalWord]]:
+        """Split a party's words into the least sets that the symmetry maps to themselves."""
+        found: list[set[LocalWord]] = []
+        for word in words:
+            orbit = [] if any(word in old for old in found) else [self.scenario.embed(party, word)]
+            for member in orbit:
+                images = {g(member)[0] for g in self.relabellings}
+                images |= {self.scenario.conjugate(member)} if self.mirrors else set()
+                orbit += images.difference(orbit)
+            found += [{member[party] for member in orbit}] if orbit else []
+        return found
+
     def average(self, party: int, words: Sequence[LocalWord], channel: Floats) -> Floats:
         """Average a channel's matrix, which has the axes output, word, output, word."""
         scenario, one = self.scenario, np.eye(len(words))

@@ -3,13 +3,14 @@ Robust self-tests: the search for channels that give ``F >= 1 - offset - s (Q - 
 
 Each party starts from a channel of the least degree that acts as the identity on the target. The
 parties then take turns to lower ``s``, by the programs of ``channels.py``, and each degree starts
-from the one below. That finds a local optimum, which is rounded and verified exactly.
+from the one below. Where the programs are large, channels on fewer words are tried first.
+That finds a local optimum, which is rounded and verified exactly.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from math import ceil, floor, inf, log10
+from math import ceil, floor, inf, log10, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,11 @@ from ..results.certificate import Certificate
 from ..results.robustness_result import Robustness
 from ..running.arguments import integer
 from ..running.progress import Progress
-from ..running.size_limits import check_size, limits
+from ..running.size_limits import check_size
 from ..sage_types import Floats
 from .channel_rounding import exact_bound, exact_channel
 from .channels import Channels, Programs
-from .covariance import conjugate_frames, symmetry_of
+from .covariance import conjugate_frames, local_words, symmetry_of
 from .decision import self_test
 
 LARGEST_OFFSET = QQ((1, 10**5))
@@ -39,6 +40,8 @@ QUICK_WORK = 10**9  # operations in an iteration, at which a solve takes some th
 QUICK_WORDS = 400  # with more, the exact verification alone takes a good part of a minute
 DEFAULT_WORK = 15 * QUICK_WORK  # summed over the solves of one degree: under a minute
 PATIENT_WORK = 200 * QUICK_WORK  # the same when a degree is asked for: some ten minutes
+FEW_WORDS = 13  # of a party; with more, finding those that it can spare takes too long
+AGREED = 1e-4  # two searches whose slopes differ by a smaller part have found the same optimum
 ROUNDS = 8
 SLOPE_DIGITS = 4
 # Tried in turn until the offset is small enough: a factor on the slope, and the share of the first
@@ -50,6 +53,11 @@ class _Found(NamedTuple):
     slope: float
     programs: Programs
     channels: list[Floats]
+    first: Sequence[Floats]  # channels that are faithful on the target
+
+
+def _word_count(spaces: Sequence[Channels]) -> int:
+    return prod(len(space.words) for space in spaces)
 
 
 class _Search:
@@ -57,7 +65,6 @@ class _Search:
         self.proof, self.progress, self.target = proof, progress, target_of(proof)
         self.symmetry = symmetry_of(proof, self.target)
         self.enough = least_slope(proof, self.target) * (1 + STALLED)
-        self.first: Sequence[Floats] = ()
         self.models = [self.target]
         self.frames = [[np.eye(d) for d in self.target.dimensions]]
         if conjugation:
@@ -65,41 +72,73 @@ class _Search:
             self.models.append(self.target.conjugate())
             self.frames.append(frames)
 
-    def start(self, party: int, highest: int) -> tuple[int, Floats]:
-        """Return the least degree at which a channel is faithful on the target, and the channel."""
-        least = max((len(word[party]) + 1) // 2 for word in self.proof.expression)
+    def space(self, party: int, degree: int) -> Channels:
+        words = local_words(self.target.scenario, party, degree)
+        return Channels(self.target, party, words, self.symmetry)
+
+    def most_faithful(self, space: Channels) -> tuple[float, Floats]:
+        return space.most_faithful(self.models, [row[space.party] for row in self.frames])
+
+    def least_degree(self, party: int) -> int:
+        """Return the degree of the squares that the expression itself needs."""
+        return max(1, *((len(word[party]) + 1) // 2 for word in self.proof.expression))
+
+    def start(self, party: int, highest: int) -> tuple[Channels, Floats]:
+        """Return the channels of the least degree at which one is faithful, and that one."""
         loss = 1.0
-        for degree in range(max(least, 1), highest + 1):
+        for degree in range(self.least_degree(party), highest + 1):
             self.progress.update(f"a first channel for party {party}, of degree {degree}")
-            space = Channels(self.target, party, degree, self.symmetry)
-            loss, channel = space.most_faithful(self.models, [row[party] for row in self.frames])
+            loss, channel = self.most_faithful(space := self.space(party, degree))
             if loss < FAITHFUL:
-                return degree, channel
+                return space, channel
         raise CertificateNotFound(
             f"no channel of degree at most {highest} extracts party {party}'s share of the target "
             f"(the loss of fidelity is about {loss:.1e}), as happens if its measurements nearly "
             "commute; try a larger degree=, or settings that are further apart"
         )
 
-    def programs(self, degrees: Sequence[int]) -> Programs:
-        self.progress.update(f"setting up degrees {list(degrees)}")
-        programs = Programs(self.proof, self.target, degrees, self.symmetry)
+    def trimmed(self, space: Channels, channel: Floats) -> tuple[Channels, Floats]:
+        """Leave out the longest words, an orbit at a time, while a faithful channel remains."""
+        party, longest = space.party, [word for word in space.words if len(word) == space.degree]
+        if len(space.words) <= FEW_WORDS and space.degree > self.least_degree(party):
+            for orbit in self.symmetry.orbits(party, longest[::-1]):
+                words = [word for word in space.words if word not in orbit]
+                smaller = Channels(self.target, party, words, self.symmetry)
+                loss, found = self.most_faithful(smaller)
+                if loss < FAITHFUL:
+                    space, channel = smaller, found
+        return space, channel
+
+    def programs(self, spaces: Sequence[Channels]) -> Programs:
+        self.progress.update(f"setting up degrees {[space.degree for space in spaces]}")
+        programs = Programs(self.proof, self.target, spaces, self.symmetry)
         check_size("proof_work", programs.work // 10, "the work in one step of the solver")
         return programs
 
-    def quick_programs(self, degrees: Sequence[int]) -> Programs | None:
+    def of_degrees(self, degrees: Sequence[int]) -> Programs:
+        return self.programs([self.space(*pair) for pair in enumerate(degrees)])
+
+    def allowed_programs(self, spaces: Sequence[Channels]) -> Programs | None:
         try:
-            with limits(words=min(limits.words, QUICK_WORDS)):
-                programs = self.programs(degrees)
+            return self.programs(spaces)
         except TooLarge:
             return None
-        return programs if programs.work <= QUICK_WORK else None
 
-    def descend(
-        self, programs: Programs, start: Sequence[Floats], slope: float, work: int
-    ) -> _Found:
-        """Take turns until a round gains little, or the work is spent and there is a slope."""
-        channels, degrees = list(start), [space.degree for space in programs.spaces]
+    def quick_programs(self, degrees: Sequence[int]) -> Programs | None:
+        counts = (len(local_words(self.target.scenario, *pair)) for pair in enumerate(degrees))
+        try:
+            programs = self.of_degrees(degrees) if prod(counts) <= QUICK_WORDS else None
+        except TooLarge:
+            return None
+        return programs if programs and programs.work <= QUICK_WORK else None
+
+    def descend(self, start: _Found, work: int, known: float = inf) -> _Found:
+        """
+        Take turns until a round gains little, or the work is spent and there is a slope, or the
+        first turn only confirms a slope that is ``known`` from another start.
+        """
+        slope, programs, channels = start.slope, start.programs, list(start.channels)
+        degrees = [space.degree for space in programs.spaces]
         order = sorted(range(len(degrees)), key=lambda p: -degrees[p])  # the most freedom first
         for _ in range(ROUNDS):
             before = slope
@@ -109,38 +148,57 @@ class _Search:
                 if value < slope * (1 + STALLED):  # an equal one may open a way for the others
                     slope, channels[party] = value, channel
                 work -= programs.work
-                if slope <= self.enough or slope < inf and work < programs.work:
-                    return _Found(slope, programs, channels)
+                is_known, known = abs(slope - known) < AGREED * slope, inf
+                if is_known or slope <= self.enough or slope < inf and work < programs.work:
+                    return start._replace(slope=slope, channels=channels)
             if not slope < before * (1 - STALLED):
                 break
-        return _Found(slope, programs, channels)
+        return start._replace(slope=slope, channels=channels)
+
+    def on_few_words(self, spaces: Sequence[Channels], first: Sequence[Floats]) -> _Found | None:
+        """Search with the fewest words, if all those of the least degrees are many."""
+        if _word_count(spaces) <= QUICK_WORDS:
+            return None
+        fewer, channels = zip(*map(self.trimmed, spaces, first))
+        if _word_count(fewer) == _word_count(spaces):
+            return None
+        start = _Found(inf, self.programs(fewer), list(channels), channels)
+        found = self.descend(start, DEFAULT_WORK)
+        return found if found.slope < inf else None
 
     def candidates(self, degree: int | None) -> Iterator[_Found]:
-        """Yield the result at each degree that gives a finite slope."""
-        parties, slope = range(self.proof.scenario.parties), inf
+        """Yield results with ever lower slopes."""
+        parties = range(self.proof.scenario.parties)
         if degree is not None:
-            last = self.programs([degree] * len(parties))  # too large a degree is refused at once
-        least, channels = zip(*(self.start(p, max(HIGHEST_START, degree or 0)) for p in parties))
-        self.first = channels
+            last = self.of_degrees([degree] * len(parties))  # too large a degree is refused at once
+        spaces, first = zip(*(self.start(p, max(HIGHEST_START, degree or 0)) for p in parties))
+        least, channels, slope = [space.degree for space in spaces], list(first), inf
+        small = None if degree else self.on_few_words(spaces, first)
+        best = small.slope if small else inf
+        yield from [small] if small else []
         for step in range(3 if degree is None else max(degree - min(least), 0) + 1):
+            if best <= self.enough:
+                return
             degrees = [min(m + step, max(m, degree or m + step)) for m in least]
             programs: Programs | None
             if degree is not None and set(degrees) == {degree}:
                 programs = last
-            elif degree is not None or slope == inf:
-                programs = self.programs(degrees)
+            elif degree is not None or best == inf:
+                programs = self.of_degrees(degrees)
+            elif step == 0:
+                programs = self.allowed_programs(spaces)
             else:
                 programs = self.quick_programs(degrees) if step == 1 else None
             if programs is None:
                 return
-            found = self.descend(
-                programs, channels, slope, PATIENT_WORK if degree else DEFAULT_WORK
-            )
+            work = PATIENT_WORK if degree else DEFAULT_WORK
+            start = _Found(slope, programs, channels, first)
+            found = self.descend(start, work, best if step == 0 else inf)
             if found.slope < slope * (1 - STALLED):
-                slope, channels = found.slope, tuple(found.channels)
-                yield found
-            if slope <= self.enough:
-                return
+                slope, channels = found.slope, found.channels
+                if slope < best * (1 - AGREED):
+                    best = slope
+                    yield found
 
     def rounded(self, found: _Found) -> FidelityBound | None:
         self.progress.update(f"proving the slope {found.slope:.4g}")
@@ -149,7 +207,7 @@ class _Search:
                 exact_channel(
                     self.proof, self.target, s, (1 - share) * s.padded(c) + share * s.padded(first)
                 )
-                for s, c, first in zip(found.programs.spaces, found.channels, self.first)
+                for s, c, first in zip(found.programs.spaces, found.channels, found.first)
             ]
             step = QQ(10) ** (floor(log10(found.slope * factor)) + 1 - SLOPE_DIGITS)
             slope = ceil(found.slope * factor / float(step)) * step
