@@ -4,7 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import DIAGONAL, ZX, floats, fourier_settings, q
-from sage.all import QQ, block_diagonal_matrix, identity_matrix, matrix, pi, var, vector
+from sage.all import (
+    QQ,
+    block_diagonal_matrix,
+    diagonal_matrix,
+    identity_matrix,
+    matrix,
+    pi,
+    var,
+    vector,
+)
 
 from sage_bellsos import (
     BellAlgebra,
@@ -14,6 +23,7 @@ from sage_bellsos import (
     families,
     inequalities,
     limits,
+    measurements,
     seesaw,
     self_test,
     states,
@@ -21,6 +31,7 @@ from sage_bellsos import (
     tsirelson_bound,
 )
 from sage_bellsos.kernel.witness import Witness
+from sage_bellsos.selftest import decision
 
 PROVED = {
     "chsh": lambda: tsirelson_bound(inequalities.chsh()),
@@ -188,3 +199,46 @@ def test_bad_input():
         self_test(certify(inequalities.chsh(), 1))
     with pytest.raises(TypeError, match="Certificate"):
         self_test(inequalities.chsh())
+
+
+def test_a_setting_that_is_left_out_is_refuted_without_a_search(monkeypatch):
+    monkeypatch.setattr(decision, "LeftIdeal", None)
+    xz, algebra = measurements.xz, BellAlgebra([[2, 2], [2, 2, 2]])
+    r = Realization([1, 0, 0, 1], [ZX, [*DIAGONAL, xz(pi / 3)]])
+    proof = tsirelson_bound(algebra("A0 B0 + A0 B1 + A1 B0 - A1 B1"), 1, r)
+    assert decision.quick_witness(proof.proof) is None
+    test = self_test(proof)
+    assert test.status() == "refuted" and test.verify()
+    assert test.counterexample()[1] == algebra("B2")
+
+
+def test_outcomes_that_count_alike_are_refuted(monkeypatch):
+    """The nullifiers never tell the outcomes 0 and 1 apart."""
+    monkeypatch.setattr(decision, "LeftIdeal", None)
+    basis = [diagonal_matrix(row) for row in identity_matrix(3)]
+    r = Realization([1, 0, 0, 0, 1, 0, 0, 0, 1], [[basis]] * 2)
+    P = r.algebra().projector
+    test = self_test(SumOfSquares([P(0, 0, 2) - P(1, 0, 2)]).certificate(r))
+    assert test.status() == "refuted" and test.verify()
+
+
+def test_past_the_work_allowed_it_is_undecided():
+    proof = tailor(states.dicke(5, 2))
+    for work in 10, 20_000:
+        with limits(self_test_work=work):
+            test = self_test(proof)
+        assert test.status() == "undecided" and "limits.self_test_work" in repr(test)
+    assert self_test(proof).status() == "proved"
+
+
+def test_a_wrong_derivation_is_not_passed_over(monkeypatch):
+    monkeypatch.setattr(decision, "derivation", lambda ideal, basis: [])
+    with pytest.raises(ValueError, match="does not verify"):
+        self_test(PROVED["one angle"]())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n, k", [(6, 2), (7, 3), (8, 1), (8, 3), (8, 4)])
+def test_dicke_states(n, k):
+    test = self_test(tailor(states.dicke(n, k)))
+    assert (test.status(), test.dimension()) == ("proved", 2**n)

@@ -7,18 +7,20 @@ that ideal is no larger than the target's own space, it is that space; the manua
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 from math import prod
 from types import MappingProxyType
 
 from sage.structure.element import parent
 
-from ..algebra.scenario import Scenario, Word
-from ..algebra.terms import Terms, left_multiple
+from ..algebra.scenario import LocalWord, Scenario, Word
+from ..algebra.terms import Terms
 from ..exact.domain import Domain
-from ..exact.linalg import combination, scaled
+from ..exact.linalg import Vector, scaled
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.representation import differs_from_conjugate, is_irreducible
@@ -31,11 +33,47 @@ Step = Mapping[
 ]  # the sum of coefficient * word * (the element of that number)
 
 
-def evaluate(scenario: Scenario, step: Step, elements: Sequence[Terms]) -> Terms:
-    check_size("terms", sum(len(elements[i]) for _, i in step) // 10, "the size of a step")
-    return combination(
-        (c, left_multiple(scenario, word, elements[i])) for (word, i), c in step.items()
-    )
+class _Replay:
+    """Polynomials on numbered words, so that each product of two words is made only once."""
+
+    def __init__(self, scenario: Scenario, given: Sequence[Terms]) -> None:
+        self.scenario = scenario
+        self.words: list[Word] = []
+        self._numbers: dict[Word, int] = {}
+        self._products: dict[tuple[int, LocalWord], dict[int, int]] = defaultdict(dict)
+        self.elements = [{self._number(w): c for w, c in terms.items() if c} for terms in given]
+
+    def _number(self, word: Word) -> int:
+        if word not in self._numbers:
+            self._numbers[word] = len(self.words)
+            self.words.append(word)
+        return self._numbers[word]
+
+    def _multiples(self, factor: Word, numbers: list[int]) -> list[int]:
+        for party, local in enumerate(factor):
+            if local:
+                known, part = self._products[party, local], self.scenario.embed(party, local)
+                for k in filterfalse(known.__contains__, numbers):
+                    known[k] = self._number(self.scenario.multiply(part, self.words[k]))
+                numbers = [known[k] for k in numbers]
+        return numbers
+
+    def take(self, step: Step) -> None:
+        check_size("terms", sum(len(self.elements[i]) for _, i in step) // 10, "the size of a step")
+        total: Vector[int] = {}
+        for (word, i), c in step.items():
+            terms = self.elements[i]
+            for k, x in zip(self._multiples(word, list(terms)), terms.values()):
+                total[k] = total[k] + c * x if k in total else c * x
+        self.elements.append({k: x for k, x in total.items() if x})
+
+
+def evaluate(scenario: Scenario, steps: Sequence[Step], given: Sequence[Terms]) -> list[Terms]:
+    """Return the given polynomials, and then the result of each step."""
+    replay = _Replay(scenario, given)
+    for step in steps:
+        replay.take(step)
+    return [{replay.words[k]: c for k, c in terms.items()} for terms in replay.elements]
 
 
 @restores("witness")
@@ -61,10 +99,8 @@ class Witness:
 
     def rewriting(self) -> dict[Word, Terms]:
         """Replay the steps; return the words that they rewrite in the basis."""
-        scenario, known = self.proof.scenario, set(self.basis)
-        elements = list(self.proof.nullifiers)
-        for step in self.steps:
-            elements.append(evaluate(scenario, step, elements))
+        known = set(self.basis)
+        elements = evaluate(self.proof.scenario, self.steps, self.proof.nullifiers)
         table: dict[Word, Terms] = {word: {word: self.proof.domain.one} for word in self.basis}
         for terms in elements:
             outside = terms.keys() - known
@@ -78,18 +114,18 @@ class Witness:
         return self.rewriting()
 
     def verify(self) -> bool:
-        return self.proof.verify() and self._follows()
+        return self.proof.verify() and self._follows(self.rewriting())
 
     @cached_property
     def is_verified(self) -> bool:
-        return self.proof.is_verified and self._follows()
+        return self.proof.is_verified and self._follows(self.table)
 
-    def _follows(self) -> bool:
+    def _follows(self, table: Mapping[Word, Terms]) -> bool:
         """Check the theorem's hypotheses. With symbols, a pivot could vanish at some values."""
         proof, r = self.proof, self.proof.model
         if r is None or proof.symbols:
             return False
-        scenario, table, dimension = r.scenario, self.rewriting(), prod(r.dimensions)
+        scenario, dimension = r.scenario, prod(r.dimensions)
         products = (
             scenario.multiply(scenario.generator(*s), w)
             for s in scenario.settings

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from math import prod
 from typing import NamedTuple
 
-import numpy as np
-
 from ..algebra.levels import level_words
-from ..algebra.scenario import word_key
+from ..algebra.relabelling import word_symmetries
+from ..algebra.scenario import Word, word_key
+from ..bounds.relaxation import is_real_in_projectors
 from ..errors import CertificateNotFound, TooLarge
-from ..exact.linalg import approximate, dense
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.cone import number_field
-from ..gram.exact_sum import length
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
 from ..kernel.witness import Refutation, Witness, targets_of
@@ -28,80 +27,113 @@ from ..results.self_test_result import SelfTest
 from ..running.arguments import integer
 from ..running.progress import Progress
 from ..running.size_limits import check_size, limits
-from ..sdp.selection import cheapest_independent
+from ..sdp.moments import MomentMatrix
+from ..sdp.reduction import Reduction
+from .budget import Budget, OutOfWork
+from .derivation import derivation
 from .left_ideal import LeftIdeal
-from .refutation import local_maximisers, refutation_by, related_realizations, searched_realizations
+from .refutation import (
+    local_maximisers,
+    merged_outcomes,
+    refutation_by,
+    related_realizations,
+    searched_realizations,
+)
 
-STEPS = 3000  # derived relations after which one Gröbner basis is given up
-TINY = 1e-300  # keeps a zero column from being divided by zero
-PIVOT_SLACK = 1e-3  # small, since short numbers matter here and conditioning does not
 COUNTED = 500  # standard words, at most, for the advice on an undecided test
-QUICK_DEGREE, QUICK_STEPS = 4, 400  # what closes at all mostly does so within these
+QUICK_DEGREE, QUICK_SEARCH = 4, 1_000_000  # what closes at all mostly does so within these
+QUICK_WORK = 6 * QUICK_SEARCH  # with the exact steps
+SEARCH_SHARE = 0.5  # of the work that is left; the exact steps or a refutation need the rest
+RARE = 2  # times fewer uses make a setting rare
+LEVELS = "local 1", "2 + local 1", "3 + local 1", "local 2", "local 3"
+MOMENT_RATE = 500  # cubes of a number of moments, that programs get through in one operation
+ENTRY_COST = 300  # operations to round and verify one entry of a Gram matrix
 
 
-def _ideal(proof: Proof) -> LeftIdeal:
-    domain, polynomials = number_field(proof.domain), proof.nullifiers
-    place = {
-        word: j for j, word in enumerate(dict.fromkeys(w for terms in polynomials for w in terms))
-    }
-    chosen = list(range(len(polynomials)))
-    if len(polynomials) > len(place):  # a float picks which squares to use, which decides nothing
-        chosen = sorted(chosen, key=lambda i: length(domain, polynomials[i].values()))
-        rows = [{place[w]: c for w, c in polynomials[i].items()} for i in chosen]
-        columns = approximate(domain, dense(domain, rows, len(place))).T
-        columns = columns / np.maximum(np.linalg.norm(columns, axis=0), TINY)
-        chosen = [
-            chosen[i]
-            for i in cheapest_independent(columns, np.arange(len(chosen)), slack=PIVOT_SLACK)
-        ]
-    return LeftIdeal(proof.scenario, domain, polynomials, chosen)
+def _ideal(
+    proof: Proof, degree: int, budget: Budget, heavy: Collection[tuple[int, int]] = ()
+) -> LeftIdeal:
+    domain = number_field(proof.domain)
+    return LeftIdeal(proof.scenario, domain, proof.nullifiers, degree, budget, heavy)
+
+
+def _rare_settings(proof: Proof) -> set[tuple[int, int]]:
+    """
+    Return the settings that the squares use far less than another of the same party.
+
+    If they are eliminated first, the relations among the others are complete early, and stay short.
+    """
+    scenario = proof.scenario
+    uses = Counter((p, x) for n in proof.nullifiers for w in n for p, x, _ in scenario.spell(w))
+    return {(p, x) for p, x in uses for q, y in uses if p == q and RARE * uses[p, x] < uses[q, y]}
+
+
+def _target(proof: Proof) -> Model:
+    assert proof.model is not None
+    return proof.model
 
 
 def _conjugation(proof: Proof) -> bool:
     """Tell whether the conjugate of the target is a second, inequivalent maximiser."""
-    target, *others = targets_of(proof)
-    return bool(others) and differs_from_conjugate(target)
+    return differs_from_conjugate(_target(proof)) and len(targets_of(proof)) > 1
 
 
-def _witness(
-    proof: Proof, ideal: LeftIdeal, conjugation: bool, degree: int, steps: int
-) -> Witness | None:
-    dimension = prod(targets_of(proof)[0].dimensions) * (1 + conjugation)
-    if not ideal.closes(dimension, degree, steps):
+def _dimension(proof: Proof, conjugation: bool) -> int:
+    return prod(_target(proof).dimensions) * (1 + conjugation)
+
+
+def _witness(proof: Proof, ideal: LeftIdeal, conjugation: bool, patience: float) -> Witness | None:
+    dimension = _dimension(proof, conjugation)
+    if not ideal.closes(dimension, patience):
         return None
     basis = sorted(ideal.standard_words(dimension), key=word_key)
-    return Witness(proof, ideal.derivation(basis), basis, conjugation)
+    return Witness(proof, derivation(ideal, basis), basis, conjugation)
 
 
 def quick_witness(proof: Proof) -> Witness | None:
     """Derive a self-test of an irreducible target from a proof's own squares, if that is quick."""
-    return _witness(proof, _ideal(proof), _conjugation(proof), QUICK_DEGREE, QUICK_STEPS)
+    if any(map(proof.is_attained_by, merged_outcomes(proof))):
+        return None
+    try:
+        ideal = _ideal(proof, QUICK_DEGREE, Budget(QUICK_WORK))
+        return _witness(proof, ideal, _conjugation(proof), QUICK_SEARCH)
+    except OutOfWork:
+        return None
 
 
-def _enlarged(proof: Proof) -> Iterator[Proof]:
+def _program_cost(proof: Proof, words: list[Word]) -> float:
+    scenario, domain, terms = proof.scenario, number_field(proof.domain), proof.expression
+    group = word_symmetries(scenario, domain, [terms], words)
+    is_real = is_real_in_projectors(scenario, domain, terms)
+    moments = Reduction(MomentMatrix(scenario, words), group, is_real).count
+    return moments**3 / MOMENT_RATE + ENTRY_COST * len(words) ** 2 * domain.degree
+
+
+def _enlarged(proof: Proof, budget: Budget) -> Iterator[Proof]:
     """Yield sums of squares of maximal rank for the same expression, at rising levels."""
-    r = targets_of(proof)[0]
-    scenario = r.scenario
+    r = _target(proof)
     used, tried = {word for terms in proof.nullifiers for word in terms}, 0
-    for level in ("local 1", "2 + local 1", "3 + local 1", "local 2", "local 3"):
+    for level in LEVELS:
         try:
-            with limits(words=limits.search_words):
-                words = sorted(used.union(level_words(scenario, level)), key=word_key)
-            if len(words) > tried:
-                tried = len(words)
+            own = level_words(r.scenario, level)
+            words = sorted(used.union(own), key=word_key)
+            if len(own) > limits.search_words or len(words) <= tried:
+                continue
+            tried = len(words)
+            if budget.grants(_program_cost(proof, words)):
                 yield tight_proof(algebra_of(proof), proof.domain, proof.expression, r, words)
         except (CertificateNotFound, TooLarge):
             continue
 
 
-def _with_target(proof: Proof) -> Proof:
+def _with_target(proof: Proof, budget: Budget) -> Proof:
     """Return the certificate with an irreducible realization, if it lacks one and one is found."""
     own = proof.model
     if own is not None:
         check_size("dimension", prod(own.dimensions), "the dimension of the joint space")
-        if is_irreducible(own) or any(local_maximisers(proof)):
+        if is_irreducible(own) or any(merged_outcomes(proof)) or any(local_maximisers(proof)):
             return proof
-    for r in chain(local_maximisers(proof), searched_realizations(proof, 2)):
+    for r in chain(local_maximisers(proof), searched_realizations(proof, 2, budget)):
         if proof.is_attained_by(r) and is_irreducible(r):
             return replace(proof, model=r)
     if own is None:
@@ -137,35 +169,63 @@ class _Verdict(NamedTuple):
     advice: str = ""
 
 
-def _decide(claim: Proof, degree: int) -> _Verdict:
-    r = targets_of(claim)[0]
+def _advice(ideal: LeftIdeal | None, dimension: int) -> str:
+    """Say how far an undecided search got, and how to allow more."""
+    more = f"sage_bellsos.limits.self_test_work, which is {limits.self_test_work} operations"
+    if ideal is None:
+        return f"the work allowed ran out. To go on, raise {more}"
+    counts = [len(ideal.standard_words(COUNTED, d)) for d in (1, 2, 3)]
+    reached = ", ".join(str(n) if n <= COUNTED else f"over {COUNTED}" for n in counts)
+    found = f"up to local degrees 1, 2 and 3 it is spanned by {reached} words"
+    if ideal.is_complete:
+        return (
+            f"the quotient did not close at dimension {dimension}: {found}. Try a larger degree=, "
+            f"or, to seek more squares, raise limits.search_words and {more}"
+        )
+    return (
+        f"the work allowed ran out before the quotient closed at dimension {dimension}: {found}. "
+        f"To go on, raise {more}"
+    )
+
+
+def _search(claim: Proof, degree: int, budget: Budget) -> _Verdict:
+    """Try each source of squares briefly, and then the richest at length."""
+    conjugation = _conjugation(claim)
+    for proof in chain([claim], _enlarged(claim, budget)):
+        ideal = _ideal(proof, degree, budget)
+        if witness := _witness(proof, ideal, conjugation, QUICK_SEARCH):
+            return _Verdict(witness)
+        brief = related_realizations(claim, Budget(min(QUICK_SEARCH, budget.left)))
+        if proof is claim and (found := _first_refutation(claim, brief)):
+            return _Verdict(refutation=found)
+    if rare := _rare_settings(proof):
+        ideal = _ideal(proof, degree, budget, rare)
+    if witness := _witness(proof, ideal, conjugation, SEARCH_SHARE * budget.left):
+        return _Verdict(witness)
+    others = chain(related_realizations(claim, budget), searched_realizations(claim, 4, budget))
+    advice = _advice(ideal, _dimension(claim, conjugation))
+    return _Verdict(refutation=_first_refutation(claim, others), advice=advice)
+
+
+def _decide(claim: Proof, degree: int, budget: Budget) -> _Verdict:
+    if found := _first_refutation(claim, merged_outcomes(claim)):
+        return _Verdict(refutation=found)
+    r = _target(claim)
     local = list(local_maximisers(claim))
     if local or prod(r.dimensions) == 1 or not is_irreducible(r):
-        others = chain(local, related_realizations(claim), searched_realizations(claim, 3))
+        others = chain(
+            local, related_realizations(claim, budget), searched_realizations(claim, 3, budget)
+        )
         advice = (
             "a local strategy attains the bound, so nothing quantum is certified"
             if local or prod(r.dimensions) == 1
             else "the realization is reducible; use an irreducible one, as tsirelson_bound gives"
         )
         return _Verdict(refutation=_first_refutation(claim, others), advice=advice)
-    conjugation = _conjugation(claim)
-    dimension = prod(r.dimensions) * (1 + conjugation)
-    for proof in chain([claim], _enlarged(claim)):
-        ideal = _ideal(proof)
-        if witness := _witness(proof, ideal, conjugation, degree, STEPS):
-            return _Verdict(witness)
-        if proof is claim and (found := _first_refutation(claim, related_realizations(claim))):
-            return _Verdict(refutation=found)
-    counts = [len(ideal.standard_words(COUNTED, d)) for d in (1, 2, 3)]
-    reached = ", ".join(str(n) if n <= COUNTED else f"over {COUNTED}" for n in counts)
-    advice = (
-        f"the quotient did not close at dimension {dimension}: up to local degrees 1, 2 and 3 it "
-        f"is spanned by {reached} words. Try a larger degree=, or raise limits.search_words"
-    )
-    return _Verdict(
-        refutation=_first_refutation(claim, searched_realizations(claim, 4)),
-        advice=advice,
-    )
+    try:
+        return _search(claim, degree, budget)
+    except OutOfWork:
+        return _Verdict(advice=_advice(None, 0))
 
 
 def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
@@ -180,6 +240,9 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
 
     OUTPUT: a :class:`~sage_bellsos.results.self_test_result.SelfTest`. Once one is proved,
     ``certificate.save`` and ``certificate.latex_proof`` include it.
+    OUTPUT: a :class:`~sage_bellsos.results.self_test_result.SelfTest`. Once one is proved,
+    ``certificate.save`` and ``certificate.latex_proof`` include it. A search that needs more than
+    ``limits.self_test_work`` operations is left undecided.
 
     EXAMPLES::
 
@@ -204,10 +267,11 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
         raise ValueError("the certificate does not verify")
     if certificate.witness is not None:
         return SelfTest(certificate, certificate.witness)
-    claim = _with_target(proof)
+    budget = Budget(limits.self_test_work)
+    claim = _with_target(proof, budget)
     tight = certificate if claim is proof else certificate_of(claim)
     with Progress("self-test"):
-        verdict = _decide(claim, degree)
+        verdict = _decide(claim, degree, budget)
     if verdict.refutation is not None and not verdict.refutation.verify(claim):
         raise CertificateNotFound("the refutation failed its own exact verification")
     tight.witness = verdict.witness  # which verifies it
