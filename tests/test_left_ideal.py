@@ -10,6 +10,7 @@ from sage_bellsos.algebra.bell_algebra import from_terms
 from sage_bellsos.algebra.levels import level_words
 from sage_bellsos.algebra.scenario import Scenario
 from sage_bellsos.algebra.terms import to_terms
+from sage_bellsos.errors import VerificationError
 from sage_bellsos.kernel.witness import evaluate
 from sage_bellsos.selftest import left_ideal
 from sage_bellsos.selftest.budget import Budget, OutOfWork
@@ -66,7 +67,7 @@ def test_what_holds_only_modulo_the_prime_is_an_error():
     prime = next_prime(left_ideal.FIRST_PRIME)
     ideal = ideal_of(ONE_PARTY, A0 - 1, A0 * A1 + A1 + A0 - 1 - prime)
     assert ideal.closes(2, PLENTY)
-    with pytest.raises(ArithmeticError, match="not exactly"):
+    with pytest.raises(VerificationError, match="found modulo"):
         derived(ONE_PARTY, ideal)
 
 

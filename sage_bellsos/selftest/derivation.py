@@ -14,6 +14,7 @@ from sage.matrix.constructor import matrix
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Word
+from ..errors import VerificationError
 from ..exact import linalg
 from ..exact.number_domain import NumberDomain
 from ..gram.exact_sum import length
@@ -107,14 +108,12 @@ def derivation(ideal: LeftIdeal, basis: list[Word]) -> list[Step]:
             relation = ideal.relations[i]
             step, terms = replayed(relation) if relation.sources else echelon[i]
             if terms.keys() != set(relation.codes):
-                raise ArithmeticError(
-                    f"a step of the self-test holds modulo {ideal.prime}, but not exactly"
-                )
+                raise VerificationError(f"a step of a self-test, found modulo {ideal.prime},")
             if len(step) == 1 and relation.sources and not any(relation.sources[0][0]):
                 numbers[i] = numbers[relation.sources[0][1]]  # nothing was done to it
             else:
                 numbers[i] = len(ideal.generators) + len(steps)
                 steps.append(step)
             exact[i] = [terms[code] for code in relation.codes]
-            costs[i] = len(terms) * _cost(domain, exact[i][-1])
+            costs[i] = len(terms) * max(_cost(domain, exact[i][k]) for k in (len(terms) // 2, -1))
     return steps

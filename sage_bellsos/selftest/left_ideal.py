@@ -134,8 +134,20 @@ class LeftIdeal:
         self.prime, images = self._images()
         for row in self._echelon(images):
             codes = sorted(row, reverse=True)
-            self._enqueue(codes[0], (scenario.identity, len(self.relations)), is_urgent=True)
             self.relations.append(Relation(codes, [row[code] for code in codes], []))
+        # Relations in commuting letters are completed first. Half done, they swell the others.
+        self._held = list(range(len(self.relations)))
+        self._release([i for i in self._held if heavy and self._commutes(i)] or self._held)
+
+    def _commutes(self, number: int) -> bool:
+        words = map(self.codes.words.__getitem__, self.relations[number].codes)
+        used = {(p, x) for word in words for p, x, _ in self.scenario.spell(word)}
+        return len(used) == len(dict(used))
+
+    def _release(self, numbers: list[int]) -> None:
+        for i in numbers:
+            self._enqueue(self.relations[i].codes[0], (self.scenario.identity, i), is_urgent=True)
+        self._held = [i for i in self._held if i not in numbers]
 
     def _images(self) -> tuple[int, list[Residues]]:
         """Return a prime that divides no coefficient or denominator, and the generators there."""
@@ -366,6 +378,8 @@ class LeftIdeal:
                 progress.update(f"{len(self.relations)} relations, {len(self._queue)} pairs")
                 if self._advance() and self._is_spanned_by(dimension):
                     return True
+                if not self._queue:
+                    self._release(self._held)
         return False
 
     def _effort(self, code: Code, number: int) -> int:
