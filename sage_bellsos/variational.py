@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement
 from operator import add
@@ -89,7 +90,7 @@ class VariationalProblem(SavedAsPickle):
         self._expression = (
             hermitian_expression(operator)
             if is_formal
-            else self._formal(_operator(operator, weights))
+            else self._formal(_operator(operator, weights, r.model.dimensions))
         )
         self._jets: Jets = {}
         for (p, x), y in observables.items():
@@ -220,8 +221,8 @@ class VariationalProblem(SavedAsPickle):
         return new
 
 
-def _operator(operator: object, weights: object) -> Exact:
-    parts = read_matrices(operator, "the operator", "stabiliser")
+def _operator(operator: object, weights: object, dimensions: Sequence[int]) -> Exact:
+    parts = read_matrices(operator, "the operator", "stabiliser", dimensions)
     listed = [1] * len(parts) if weights is None else sequence(weights, "weights")
     if len(listed) != len(parts):
         raise ValueError(f"there are {len(parts)} stabilisers and {len(listed)} weights")

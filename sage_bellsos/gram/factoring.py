@@ -5,13 +5,21 @@ From an exact positive definite Gram matrix to weighted squares with short numbe
 ``G = C^dagger C + R`` is used instead: ``C`` is a rounded Cholesky factor of ``G`` less half its
 least eigenvalue, which leaves ``R`` diagonally dominant. Each entry ``w u`` of ``R`` above the
 diagonal is the cross term of ``w |e_i + u e_j|^2``, and a positive diagonal remains.
+
+A matrix that is only nearly positive, as a solver leaves it, is rounded through a triangular factor
+too. Its squares then miss a small Hermitian polynomial. Each word of that is ``u^dagger v`` for its
+two halves, which are unitary, so squares of ``u + c v`` supply it at the price of a small constant.
 """
 
 from __future__ import annotations
 
+from math import ceil
+
 import numpy as np
 from sage.rings.rational_field import QQ
 
+from ..algebra.scenario import Scenario
+from ..algebra.terms import Square, Terms
 from ..errors import CertificateNotFound
 from ..exact.linalg import (
     Vector,
@@ -23,7 +31,7 @@ from ..exact.linalg import (
     rows_of,
 )
 from ..exact.number_domain import NumberDomain
-from ..sage_types import Element, Exact, Floats
+from ..sage_types import Element, Exact, Floats, Rational
 from .exact_sum import length
 
 LONGEST_LDL = 4_000_000  # bits; a longer matrix is split without trying
@@ -68,6 +76,35 @@ def cross_squares(domain: NumberDomain, c: Element) -> list[tuple[Element, Eleme
         [((c - real) / domain.imaginary, domain.imaginary)] if c != real else []
     )
     return [(x * domain.sign(x), unit * domain.sign(x)) for x, unit in parts if x]
+
+
+def triangular_factor(matrix: Floats, negligible: float) -> Floats:
+    """Return ``R`` such that ``R^dagger R`` is the matrix without its negligible eigenvalues."""
+    values, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
+    kept = values > negligible
+    return np.asarray(np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).conj().T, mode="r"))
+
+
+def completion(
+    scenario: Scenario, domain: NumberDomain, terms: Terms, step: Rational
+) -> tuple[list[Square], Element]:
+    """Return squares, and the multiple of ``step`` that they make with a Hermitian polynomial."""
+    squares: list[Square] = []
+    constant = terms.get(scenario.identity, domain.zero)
+    for word, c in terms.items():
+        mirror = scenario.adjoint(word)
+        if any(word) and word <= mirror:
+            left = scenario.adjoint(tuple(local[: len(local) // 2] for local in word))
+            right = scenario.multiply(left, word)
+            for weight, unit in cross_squares(domain, -c / 2 if word == mirror else -c):
+                squares.append((weight, {left: domain.one, right: unit}))
+                constant += weight * (1 + unit * domain.conj(unit))
+    total = domain.field(ceil(domain.approx(constant / step).real) * step)
+    while domain.sign(total - constant) < 0:
+        total += step
+    if total != constant:
+        squares.append((total - constant, {scenario.identity: domain.one}))
+    return squares, total
 
 
 def _dominant_squares(domain: NumberDomain, rest: Exact) -> list[tuple[Element, Vector]] | None:

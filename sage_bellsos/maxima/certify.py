@@ -2,8 +2,7 @@
 Proved upper bounds from numerical relaxations.
 
 Round a factor ``C`` of the numerical Gram matrix ``C^dagger C``: its rows are exact squares, and
-they miss ``bound - S`` by a small leftover. Words are unitary, so each term of that is the cross
-term of ``w (1 + u word)^dagger (1 + u word)``, at the price of ``w (1 + |u|^2)`` in the bound.
+they miss ``bound - S`` by a small leftover, which further squares supply (``gram/factoring.py``).
 With constraints, their multiples take up most of the leftover first; see ``multipliers.py``.
 
 Constraints that leave no interior may have no optimal proof, only ever larger ones that come
@@ -13,26 +12,33 @@ the Gram matrix, and that slack is lowered for as long as the proved bound falls
 
 from __future__ import annotations
 
-from math import ceil, floor, log10
+from collections.abc import Iterator
+from functools import partial
+from math import floor, log10
 
 import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..algebra.element import BellPolynomial, hermitian_expression
 from ..algebra.levels import Level
-from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, converted, expand_squares, to_terms
 from ..bounds.constraints import Constraints, Stated, read_constraints
 from ..bounds.relaxation import TOLERANCE, Relaxation, check_solvable
-from ..errors import CertificateNotFound, SolverError, warn_user
+from ..errors import CertificateNotFound, SolverError, TooLarge, warn_user
 from ..exact.linalg import combination, rows_of
 from ..exact.number_domain import NumberDomain, cyclotomic, join
-from ..gram.factoring import FLOAT_DIGITS, cross_squares, exact_on_grid
+from ..gram.factoring import (
+    FLOAT_DIGITS,
+    completion,
+    exact_on_grid,
+    triangular_factor,
+)
 from ..kernel.proof import Proof
 from ..results.certificate import Certificate, certificate_of
 from ..running.arguments import fraction_of_one
 from ..running.progress import Progress
-from ..sage_types import Element
+from ..running.routes import Attempts, Route, optional
+from ..sdp.solving import solved_or_not_found
 from .multipliers import exact_constraints, with_multipliers
 from .rescaling import Rescaling
 from .weakening import DIGITS, weakened
@@ -52,21 +58,6 @@ def algebraic_terms(S: BellPolynomial) -> tuple[NumberDomain, Terms]:
     return domain, terms
 
 
-def _absorbing_squares(
-    scenario: Scenario, domain: NumberDomain, leftover: Terms
-) -> tuple[list[Square], Element]:
-    """Return squares whose sum has the leftover's terms, and that sum's constant term."""
-    squares: list[Square] = []
-    constant = domain.zero
-    for word, c in leftover.items():
-        mirror = scenario.adjoint(word)
-        if any(word) and word <= mirror:
-            for weight, unit in cross_squares(domain, c / 2 if word == mirror else c):
-                squares.append((weight, {scenario.identity: domain.one, word: unit}))
-                constant += weight * (1 + unit * domain.conj(unit))
-    return squares, constant
-
-
 def allowance_for(relaxation: Relaxation, tolerance: float = DEFAULT_TOLERANCE) -> float:
     """Return how far a proved bound may lie above the value, even if that is near zero."""
     return tolerance * max(abs(relaxation.value()), relaxation.scale / 100)
@@ -78,31 +69,30 @@ def from_relaxation(S: BellPolynomial, relaxation: Relaxation, allowance: float)
     least_domain, terms = algebraic_terms(S)
     domain, stated = exact_constraints(relaxation.stated, least_domain)
     exponent = round(log10(relaxation.scale))
-    values, vectors = np.linalg.eigh(relaxation.gram_matrix() / 10.0**exponent)
-    if domain.is_real and np.iscomplexobj(vectors):
-        domain, stated = exact_constraints(relaxation.stated, join(domain, cyclotomic(4)))
-    terms = converted(terms, least_domain, domain)
     # Each Gram entry gets an equal share of the allowance. Dropped eigenvalues, the grid and the
     # rounding of the bound each stay a digit or two below their share.
     precision = allowance / 10.0**exponent / len(words) ** 2
-    kept = values > precision / 10
-    factor = np.asarray(np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).conj().T, mode="r"))
+    gram = relaxation.gram_matrix() / 10.0**exponent
+    factor = triangular_factor(gram, precision / 10)
+    if domain.is_real and np.iscomplexobj(gram):
+        domain, stated = exact_constraints(relaxation.stated, join(domain, cyclotomic(4)))
+    terms = converted(terms, least_domain, domain)
     denominator = 10 ** min(FLOAT_DIGITS, 2 - floor(log10(precision)))
     weight = domain.field(QQ(10) ** exponent)
     rows = rows_of(exact_on_grid(domain, factor, denominator))
     squares: list[Square] = [(weight, {words[i]: c for i, c in row.items()}) for row in rows if row]
     leftover = combination([(-1, terms), (-1, expand_squares(scenario, domain, squares))])
     constraints = with_multipliers(relaxation, domain, stated, leftover, precision * 10.0**exponent)
-    leftover = combination([(1, leftover), *((-1, c.multiple(scenario)) for c in constraints)])
-    absorbing, constant = _absorbing_squares(scenario, domain, leftover)
-    least = constant - leftover.get(scenario.identity, domain.zero)
-    step = QQ(10) ** floor(log10(allowance / 10))
-    bound = domain.field(ceil(domain.approx(least / step).real) * step)
-    while domain.sign(bound - least) < 0:
-        bound += step
-    slack = [(bound - least, {scenario.identity: domain.one})] if bound != least else []
+    total = combination([(-1, leftover), *((1, c.multiple(scenario)) for c in constraints)])
+    rest, bound = completion(scenario, domain, total, QQ(10) ** floor(log10(allowance / 10)))
     claim = scenario, S.parent().variable_names(), domain, terms, bound
-    return Proof(*claim, squares + absorbing + slack, constraints=constraints).checked()
+    return Proof(*claim, squares + rest, constraints=constraints).checked()
+
+
+def _loosened(S: BellPolynomial, relaxation: Relaxation, allowance: float, slack: float) -> Proof:
+    with solved_or_not_found():
+        proof = from_relaxation(S, relaxation.loosened(slack), allowance)
+    return proof.via(f"a relaxation loosened by {slack:.0e}")
 
 
 def _from_inside(S: BellPolynomial, relaxation: Relaxation, allowance: float, best: Proof) -> Proof:
@@ -114,10 +104,8 @@ def _from_inside(S: BellPolynomial, relaxation: Relaxation, allowance: float, be
             if excess <= allowance or failures > 1:
                 break
             progress.update(f"{excess:.0e} above")
-            try:
-                proof = from_relaxation(S, relaxation.loosened(slack), allowance)
-            except SolverError:
-                proof = best
+            loosened = partial(_loosened, S, relaxation, allowance, slack)
+            proof = optional("a nearer bound", f"a slack of {slack:.0e}", loosened) or best
             if proof.scalar(proof.bound) < best.scalar(best.bound):
                 best, failures = proof, 0
             else:
@@ -168,25 +156,37 @@ def certify(
     given = read_constraints(
         hermitian_expression(S).parent().scenario, equalities, inequalities, relations
     )
-    for digits in DIGITS:
-        stated, note = weakened(given, digits)
-        try:
-            certificate = _certified(S, level, tolerance, solver, stated)
-            break
-        except (SolverError, CertificateNotFound):
-            if not note or digits == DIGITS[-1]:
-                raise
-    if note:
-        warn_user(note)
-    return certificate
+    notes: dict[str, str] = {}
+
+    def routes() -> Iterator[Route[Proof]]:
+        for digits in DIGITS:
+            stated, note = weakened(given, digits)
+            name = "a rounded relaxation" + f", with floats cut to {digits + 1} digits" * bool(note)
+            notes[name] = note
+            yield Route(name, partial(_certified, S, level, tolerance, solver, stated))
+            if not note or isinstance(attempts.failures[-1][1], TooLarge):
+                return
+
+    attempts = Attempts("an upper bound", routes())
+    for name, proof in attempts:
+        if notes[name]:
+            warn_user(notes[name])
+        return certificate_of(proof.via(name))
+    # The last error holds what callers look for: the solver's status, or the best certificate.
+    *earlier, (_, last) = attempts.failures
+    error = last.__cause__ if isinstance(last.__cause__, SolverError) else last
+    if earlier:
+        error.args = (f"{error}. Tried: {'; '.join(notes)}",)
+    raise error
 
 
+@solved_or_not_found()
 def _certified(
     S: BellPolynomial, level: Level, tolerance: float, solver: str | None, stated: Stated
-) -> Certificate:
+) -> Proof:
     domain, terms = algebraic_terms(S)
     if not exact_constraints(stated, domain)[1] and not S.local_degree():
-        return certificate_of(Certificate(S, S.coefficient(1), []).proof.checked())
+        return Certificate(S, S.coefficient(1), []).proof.checked()
     rescaling = Rescaling.of(domain, terms)
     S = rescaling.taken_from(S)
     accuracy = min(TOLERANCE, tolerance / HEADROOM)
@@ -195,7 +195,7 @@ def _certified(
     proof = from_relaxation(S, relaxation, allowance)
     if relaxation.is_on_face:
         proof = _from_inside(S, relaxation, allowance, proof)
-    certificate, unit = certificate_of(rescaling.proof(proof)), float(rescaling.unit)
+    rescaled, unit = rescaling.proof(proof), float(rescaling.unit)
     excess = unit * (float(proof.scalar(proof.bound)) - relaxation.value())
     allowance *= unit
     if excess > allowance and relaxation.is_on_face:
@@ -205,12 +205,11 @@ def _certified(
             "multipliers than floating point finds. The certificate is valid; "
             f"tolerance={2 * tolerance * excess / allowance:.0e} accepts it without this warning"
         )
-        return certificate
-    if excess > allowance:
+    elif excess > allowance:
         raise CertificateNotFound(
             f"the proved bound is {excess:.1e} above the relaxation's value, more than the "
             "tolerance allows, since the solver is no more accurate; raise the tolerance, "
             "or take this error's attribute `certificate`",
-            certificate,
+            certificate_of(rescaled),
         )
-    return certificate
+    return rescaled

@@ -9,9 +9,9 @@ which are checked exactly, and tried again at a higher precision if they fail.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
-from functools import reduce
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
 from math import prod
 
 import numpy as np
@@ -23,16 +23,18 @@ from ..algebra.terms import Terms
 from ..errors import CertificateNotFound, TooLarge
 from ..exact.domain import Domain
 from ..exact.linalg import approximate, array_of, boxed, entrywise
-from ..exact.number_domain import cyclotomic
+from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.recognition import DEGREES, Recogniser, precise
 from ..exact.scalar import Scalar, common_domain, unify
+from ..exact.small_fields import in_small_field
 from ..gram.cone import number_field
 from ..quantum.model import Model, least_model
 from ..quantum.numerical import Basis, NumericalRealization, normalised, projector
 from ..quantum.reading.inputs import in_domain
 from ..running.progress import Progress
+from ..running.routes import Attempts, Route
 from ..running.size_limits import limits
-from ..sage_types import Exact
+from ..sage_types import Ball, Exact
 from .eigenstates import eigenstates, top_eigenstate
 from .refinement import Refinement, irreducible_part
 
@@ -114,13 +116,15 @@ def _recognised(
 
 def orthonormal(model: Model) -> Model:
     """Normalise the bases if the field stays small."""
-    r, half = model, QQ((1, 2))
-    try:
-        with limits(field_degree=ORTHONORMAL_DEGREE):
-            roots = [Scalar(r.domain, x).power(half) for metric in r.metrics for x in metric]
-            domain, values = unify(roots, [r.domain])
-    except TooLarge:
+    r, squares = model, [Scalar(model.domain, x) for metric in model.metrics for x in metric]
+    found = in_small_field(
+        "orthonormal bases",
+        ORTHONORMAL_DEGREE,
+        lambda: unify([x.power(QQ((1, 2))) for x in squares], [model.domain]),
+    )
+    if found is None:
         return r
+    domain, values = found
     if number_field(domain).degree > max(ORTHONORMAL_DEGREE, number_field(r.domain).degree):
         return r
     r, stream = r.in_domain(domain), iter(values)
@@ -132,19 +136,90 @@ def orthonormal(model: Model) -> Model:
     return least_model(r.scenario, domain, state, generators, [s / s for s in lengths])
 
 
-def _from_measurements(
-    bases: Sequence[Sequence[Basis]],
-    recognise: Recogniser,
-    scenario: Scenario,
-    domain: Domain,
-    terms: Terms,
-) -> Model | None:
-    """Return a realization whose measurements are cyclotomic, whatever the value's degree."""
-    with suppress(TooLarge):
-        if (guess := _recognised(scenario, bases, recognise)) is not None:
-            models = (top_eigenstate(r, domain, terms) for r in (orthonormal(guess), guess))
-            return next(filter(None, models), None)
-    return None
+class _Missed(CertificateNotFound):
+    """A guess failed, and the next may not. After any other failure, more bits cannot help."""
+
+
+@dataclass
+class _Recognition:
+    """The routes from precise points to a model. Its value is ``top * unit + constant``."""
+
+    scenario: Scenario
+    domain: Domain
+    terms: Terms
+    real_domain: NumberDomain
+    unit: Scalar
+    constant: Scalar
+    top: Scalar | None = None
+
+    def declines_cyclotomic(self, bits: int) -> str | None:
+        if self.scenario.order == 2:
+            return "the outcomes are binary"
+        if self.top is not None:
+            return "the value is recognised"
+        return None if bits == PRECISIONS[1] else f"it is tried at {PRECISIONS[1]} bits only"
+
+    def from_measurements(self, bits: int, bases: Sequence[Sequence[Basis]]) -> Model:
+        """Return a realization whose measurements are cyclotomic, whatever the value's degree."""
+        recognise = Recogniser(self.real_domain, bits - SPARE_BITS, FOURIER_DEGREE)
+        try:
+            guess = _recognised(self.scenario, bases, recognise)
+            for r in () if guess is None else (orthonormal(guess), guess):
+                if model := top_eigenstate(r, self.domain, self.terms):
+                    return model
+        except TooLarge as error:
+            raise _Missed(str(error)) from error
+        raise _Missed("the measurements are not cyclotomic")
+
+    def from_value(self, bits: int, bases: Sequence[Sequence[Basis]], value: Ball) -> Model:
+        is_last = bits == PRECISIONS[-1]
+        largest = LONG_DEGREE if is_last and self.top is None else DEGREES[-1]
+        recognise = Recogniser(self.real_domain, bits - SPARE_BITS, largest)
+        self.top = recognise(value)
+        if self.top is None and is_last:
+            raise CertificateNotFound(
+                f"{PRECISIONS[-2]} bits of the maximum show no polynomial of degree up to "
+                f"{min(DEGREES[-1], limits.field_degree)}"
+            )
+        if self.top is None:
+            raise _Missed("the value was not recognised")
+        if (guess := _recognised(self.scenario, bases, recognise)) is not None:
+            maximum = self.top * self.unit + self.constant
+            for model in eigenstates(guess, self.domain, self.terms, maximum):
+                return orthonormal(model)
+        raise _Missed("the measurements were not recognised")
+
+    def model(self, points: Iterable[tuple[int, Sequence[Sequence[Basis]], Ball]]) -> Model | None:
+        def routes() -> Iterator[Route[Model]]:
+            for bits, bases, value in points:
+                progress.update(f"{bits} bits")
+                for route in (
+                    Route(
+                        f"cyclotomic measurements at {bits} bits",
+                        partial(self.from_measurements, bits, bases),
+                        partial(self.declines_cyclotomic, bits),
+                    ),
+                    Route(
+                        f"recognition at {bits} bits", partial(self.from_value, bits, bases, value)
+                    ),
+                ):
+                    yield route
+                    if not all(isinstance(error, _Missed) for _, error in attempts.failures):
+                        return
+
+        attempts = Attempts("an exact maximiser", routes())
+        with Progress("recognising") as progress:
+            for _, model in attempts:
+                return model
+        for _, error in attempts.failures:
+            if not isinstance(error, (_Missed, TooLarge)):
+                raise error
+        degree = 0 if self.top is None else number_field(self.top.least().domain).degree
+        if degree > LONG_DEGREE:
+            raise CertificateNotFound(
+                f"the maximum seems to have degree {degree}, and its maximiser was not recognised"
+            )
+        return None
 
 
 def deterministic(scenario: Scenario, strategy: Sequence[Sequence[int]]) -> Model:
@@ -188,36 +263,8 @@ def exactify(
     points = refinement.precise_points(
         lambda bits: entrywise(lambda x: precise(real_domain, x, bits), exact), PRECISIONS
     )
-    top = None
-    with Progress("recognising") as progress:
-        for bits, point, precise_tensor in points:
-            progress.update(f"{bits} bits")
-            is_last = bits == PRECISIONS[-1]
-            largest = LONG_DEGREE if is_last and top is None else DEGREES[-1]
-            try:
-                if bits == PRECISIONS[1] and top is None and found.scenario.order > 2:
-                    recognise = Recogniser(real_domain, bits - SPARE_BITS, FOURIER_DEGREE)
-                    if model := _from_measurements(
-                        point[1], recognise, found.scenario, domain, terms
-                    ):
-                        return model
-                recognise = Recogniser(real_domain, bits - SPARE_BITS, largest)
-                top = recognise(refinement.value(point, precise_tensor))
-                if top is None and is_last:
-                    raise CertificateNotFound(
-                        f"{PRECISIONS[-2]} bits of the maximum show no polynomial of degree up to "
-                        f"{min(DEGREES[-1], limits.field_degree)}"
-                    )
-                if top is None:
-                    continue
-                guess = _recognised(found.scenario, point[1], recognise)
-                if guess is not None:
-                    for model in eigenstates(guess, domain, terms, top * unit + constant):
-                        return orthonormal(model)
-            except TooLarge:
-                break
-    if top is not None and (degree := number_field(top.least().domain).degree) > LONG_DEGREE:
-        raise CertificateNotFound(
-            f"the maximum seems to have degree {degree}, and its maximiser was not recognised"
-        )
-    return None
+    recognition = _Recognition(found.scenario, domain, terms, real_domain, unit, constant)
+    return recognition.model(
+        (bits, point[1], refinement.value(point, precise_tensor))
+        for bits, point, precise_tensor in points
+    )

@@ -8,9 +8,10 @@ proves the value (``gram/fixed_expression.py``).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from itertools import chain, cycle, islice
+from functools import partial
+from itertools import chain, cycle, groupby, islice
 from math import prod
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..algebra.levels import Level, require_scenario
 from ..algebra.scenario import Scenario
 from ..bounds.local import numerical_terms, real_coefficients
 from ..bounds.relaxation import Relaxation
-from ..errors import CertificateNotFound, SolverError, TooLarge
+from ..errors import CertificateNotFound, TooLarge
 from ..exact.linalg import approximate
 from ..gram.fixed_expression import tight_proof
 from ..kernel.local import local_maximum
@@ -31,6 +32,8 @@ from ..quantum.realization import Realization, realization_of
 from ..quantum.seesaw_steps import climb, climbs
 from ..results.certificate import Certificate, certificate_of
 from ..running.progress import Progress
+from ..running.routes import Attempts, Failure, Route
+from ..sdp.solving import solved_or_not_found
 from .certify import algebraic_terms, allowance_for, from_relaxation
 from .enclosure import float_below, rounded_model
 from .exactify import deterministic, exactify
@@ -121,9 +124,7 @@ class _Attempt:
         self.exact: list[Model] = [hint.model] if isinstance(hint, Realization) else []
         self.search = MaximiserSearch(S) if S.local_degree() <= 1 or not self.exact else None
         self.guesses, self.proofs = GUESSES, PROOFS
-        self.tried: list[str] = []
         self.relaxation: Relaxation | None = None
-        self.reason = "the gap between them stays open"
         if isinstance(hint, NumericalRealization) and self.search:
             self.search.consider(hint)
         if self.search:
@@ -134,7 +135,7 @@ class _Attempt:
     def value_of(self, realization: Model) -> float:
         return float(realization.expectation(self.domain, self.terms))
 
-    def realization_reaching(self, relaxation: Relaxation) -> Model | None:
+    def realization_reaching(self, relaxation: Relaxation) -> Model:
         scale = self.search.scale if self.search else relaxation.scale
         slack = (
             CLOSED * scale
@@ -146,8 +147,9 @@ class _Attempt:
         known = max(self.exact, key=self.value_of)
         if self.value_of(known) > relaxation.value() - slack:
             return known
+        reason = "the gap stays open"
         if self.search is None:
-            return None
+            raise CertificateNotFound(reason)
         for found in self.search.reaching(relaxation.value() - slack, STARTS):
             realization = self.search.exact(found)
             if (
@@ -158,32 +160,43 @@ class _Attempt:
                 return realization
             obstacle = self.search.obstacle
             cause = obstacle or "no maximiser was recognised as algebraic"
-            self.reason = f"they agree numerically, but {cause}"
+            reason = f"the bounds agree numerically, but {cause}"
             self.guesses = 0 if obstacle else self.guesses - 1
             if not self.guesses:
                 break
-        return None
+        raise CertificateNotFound(reason)
 
-    def at_level(self, rung: Rung) -> Proof | None:
-        relaxation, realization = rung.relaxation, None
-        self.tried.append(rung.name)
+    @solved_or_not_found()
+    def at_level(self, rung: Rung) -> Proof:
+        relaxation = rung.relaxation
+        improved = relaxation.value() + TIGHTER * relaxation.scale
+        if self.relaxation is None or improved < self.relaxation.value():
+            self.relaxation = relaxation
+        realization = self.realization_reaching(relaxation)
+        self.proofs -= 1
+        claim = self.S.parent(), self.domain, self.terms, realization
         try:
-            improved = relaxation.value() + TIGHTER * relaxation.scale
-            if self.relaxation is None or improved < self.relaxation.value():
-                self.relaxation = relaxation
-            if (realization := self.realization_reaching(relaxation)) is not None:
-                self.proofs -= 1
-                claim = self.S.parent(), self.domain, self.terms, realization
-                return tight_proof(*claim, rung.level, short=True)
-        except (CertificateNotFound, SolverError, TooLarge) as error:
-            self.reason = f"at level {rung.name}, {error}"
-            if realization is not None and isinstance(error, TooLarge):
-                self.proofs = 0  # a higher level would be larger still
-        return None
+            return tight_proof(*claim, rung.level, short=True)
+        except TooLarge:
+            self.proofs = 0  # a higher level would be larger still
+            raise
 
-    def failure(self, rescaling: Rescaling) -> CertificateNotFound:
+    def routes(self, ladder: Iterable[Rung], progress: Progress) -> Iterator[Route[Proof]]:
+        for rung in ladder:
+            progress.update(f"level {rung.name}")
+            yield Route(f"level {rung.name}", partial(self.at_level, rung))
+            if not self.guesses or not self.proofs:
+                return
+
+    def failure(
+        self, rescaling: Rescaling, failures: list[tuple[str, Failure]]
+    ) -> CertificateNotFound:
+        tried = "; ".join(
+            f"{', '.join(name.removeprefix('level ') for name, _ in alike)} ({reason})"
+            for reason, alike in groupby(failures, key=lambda failure: str(failure[1]))
+        )
         if self.relaxation is None:
-            return CertificateNotFound(f"no relaxation was solved: {self.reason}")
+            return CertificateNotFound(f"no relaxation was solved. Levels tried: {tried}")
         allowance = min(ENCLOSURE, allowance_for(self.relaxation))
         proof = from_relaxation(self.S, self.relaxation, allowance)
         best = self.search.best if self.search else None
@@ -201,9 +214,8 @@ class _Attempt:
         if rescaling.shift:
             lower, upper = (f"{rescaling.shift} + {x}".replace("+ -", "- ") for x in (lower, upper))
         return CertificateNotFound(
-            f"the maximum is proved to be at least {lower} and at most {upper}; "
-            f"{self.reason}. Levels tried: "
-            f"{', '.join(self.tried)}. Pass a higher level or a realization, or raise "
+            f"the maximum is proved to be at least {lower} and at most {upper}. "
+            f"Levels tried: {tried}. Pass a higher level or a realization, or raise "
             "limits.search_words. This error's attributes `exact_realization` and `certificate` "
             "hold both sides",
             certificate_of(rescaling.proof(proof)),
@@ -253,10 +265,7 @@ def tsirelson_bound(
     first = next(ladder)  # refuses what is too large before the search starts
     attempt = _Attempt(S, realization)
     with Progress("maximum") as progress:
-        for rung in chain([first], ladder):
-            progress.update(f"level {rung.name}")
-            if (proof := attempt.at_level(rung)) is not None:
-                return certificate_of(rescaling.proof(proof))
-            if not attempt.guesses or not attempt.proofs:
-                break
-        raise attempt.failure(rescaling)
+        attempts = Attempts("the maximum", attempt.routes(chain([first], ladder), progress))
+        for name, proof in attempts:
+            return certificate_of(rescaling.proof(proof).via(name))
+        raise attempt.failure(rescaling, attempts.failures)

@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from ..errors import CertificateNotFound
+from ..errors import CertificateNotFound, VerificationError
 from .arguments import sequence
 from .forks import on_cores
 from .interrupts import is_for_caller, report_kept, whole_or_nothing
 from .progress import REDRAW_SECONDS, Progress
+from .routes import LOGGER
 from .workers import pack, unpack, work
 
 Input = TypeVar("Input")
@@ -66,8 +67,12 @@ def run_all(
             raise
         for i, future in enumerate(futures):
             if i not in results and future.done():
-                with suppress(Exception, KeyboardInterrupt):  # the same Ctrl-C may have ended it
+                try:
                     results[i] = unpack(future.result())
+                except VerificationError:
+                    raise
+                except (Exception, KeyboardInterrupt):  # the same Ctrl-C may have ended it
+                    continue
         if not results:
             raise
         report_kept(f"{len(results)} of {len(inputs)} results")
@@ -80,7 +85,8 @@ def run_all(
 def _or_none(function: Callable[[Input], Result], value: Input) -> Result | None:
     try:
         return function(value)
-    except CertificateNotFound:
+    except CertificateNotFound as error:
+        LOGGER.info("scan: nothing was found for %s: %s", value, error)
         return None
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from ..errors import SolverError
+from ..errors import CertificateNotFound, SolverError
 from ..running.size_limits import SCHUR_BYTES, check_memory
 from ..sage_types import Floats, Integers
 from . import interior_point
@@ -134,3 +136,12 @@ def require(solution: Solution, accuracy: float) -> Solution:
             "inaccurate",
         )
     return solution
+
+
+@contextmanager
+def solved_or_not_found() -> Iterator[None]:
+    """Inside a route, a solver that fails means that nothing was found, and the next is tried."""
+    try:
+        yield
+    except SolverError as error:
+        raise CertificateNotFound(str(error)) from error

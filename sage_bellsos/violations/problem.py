@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
 from numbers import Integral
@@ -18,12 +17,13 @@ from ..algebra.tables import behavior_table, contract, probability_map
 from ..bounds.behaviors import SAMPLING
 from ..bounds.local_polytope import check_program_size
 from ..bounds.slices import Behavior, moments_of, scenario_of
-from ..errors import TooLarge, warn_user
+from ..errors import warn_user
 from ..exact.domain import Domain
 from ..exact.floats import DOUBLE, simple_value
 from ..exact.linalg import array_of, boxed, entrywise
 from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import FLOATS, SCALARS, Scalar, unify, unify_least
+from ..exact.small_fields import small_field
 from ..kernel.polytope import noise, shape_of
 from ..quantum.mixed import Component, algebraic_mixture
 from ..quantum.numerical import NumericalRealization
@@ -32,7 +32,7 @@ from ..quantum.reading.densities import repair_note
 from ..quantum.reading.inputs import given_settings
 from ..quantum.reading.kets import Ket, read_state
 from ..running.arguments import integer, sequence
-from ..running.size_limits import check_size, limits
+from ..running.size_limits import check_size
 from ..sage_types import Exact
 from ..symbolic.reading import to_scalar
 from ..tailoring.target import algebraic_setting, algebraic_state, read_parties
@@ -145,10 +145,7 @@ def _simple_table(values: Iterable[float]) -> list[Scalar] | None:
         if (entry := simple_value(complex(x), TABLE_ERROR)) is None:
             return None
         entries.append(entry)
-    with suppress(TooLarge), limits(field_degree=FIELD_DEGREE):
-        unify_least(entries)
-        return entries
-    return None
+    return entries if small_field("a simple behaviour", FIELD_DEGREE, entries) else None
 
 
 def _noise_needed(scenario: Scenario, domain: Domain, behavior: Exact) -> Scalar:

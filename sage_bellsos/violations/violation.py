@@ -8,7 +8,7 @@ from typing import Literal, cast
 
 from ..bounds.local_polytope import LocalPolytope, check_program_size
 from ..bounds.slices import Behavior
-from ..errors import CertificateNotFound
+from ..errors import VerificationError
 from ..exact.number_domain import NumberDomain
 from ..kernel.detection import Detectors
 from ..kernel.polytope import behavior_of
@@ -108,9 +108,7 @@ def violation(
     if minimize == "efficiency" and proof.is_nonlocal():
         proof = least_efficiency(seen, proof)
     if not (proof := replace(proof, model=model)).is_verified:
-        raise CertificateNotFound(
-            "the solution of the linear program failed its exact verification"
-        )
+        raise VerificationError("the solution of the linear program")
     return Violation(proof, is_searched)
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ...errors import TooLarge
 from ...exact.floats import unrounded
-from ...exact.scalar import Scalar, unify
-from ...running.size_limits import limits
+from ...exact.scalar import Scalar
+from ...exact.small_fields import small_field
 from ...symbolic.formulas import NUMBER, NumberParser, plain_text
 from ...symbolic.reading import to_scalar
 
@@ -110,9 +110,6 @@ def numbers(rows: list[list[Cell]]) -> list[list[Scalar]]:
                 and math.isfinite(float(_decimal(cell) or 0))
             ):
                 restored[cell.text] = unrounded(complex(values[cell.text])) or values[cell.text]
-    try:
-        with limits(field_degree=SMALL_FIELD):
-            unify(restored.values())
-    except TooLarge:
+    if not small_field("printed floats", SMALL_FIELD, restored.values()):
         restored = {text: x for text, x in restored.items() if x.rational() is not None}
     return [[restored.get(cell.text, values[cell.text]) for cell in row] for row in rows]

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from math import prod
 from typing import TYPE_CHECKING
 
 from ...algebra.bell_algebra import BellAlgebra
 from ...algebra.element import BellPolynomial
 from ...algebra.tables import bell_terms, contract
-from ...errors import TooLarge, warn_user
+from ...errors import warn_user
 from ...exact.linalg import array_of
 from ...kernel.local import local_maximum
 from ...running.files import FilePath
+from ...running.routes import optional
 from ...running.size_limits import limits
 from ...symbolic.reading import to_scalar
 from .cells import Cell, number
@@ -192,8 +192,9 @@ def read_inequality(path: FilePath) -> BellPolynomial:
     with text_of(path) as text:
         expression, stated = _read(text)
     if stated is not None:
-        with suppress(TooLarge), limits(strategies=QUICK_STRATEGIES):
-            found = local_maximum(expression.parent().scenario, *bell_terms(expression))[0]
-            if not stated.admits(found):
-                warn_user(f"{path} states the local bound {stated}, but it is {found}")
+        problem = expression.parent().scenario, *bell_terms(expression)
+        with limits(strategies=min(limits.strategies, QUICK_STRATEGIES)):
+            found = optional("the stated bound", "enumeration", lambda: local_maximum(*problem)[0])
+        if found is not None and not stated.admits(found):
+            warn_user(f"{path} states the local bound {stated}, but it is {found}")
     return expression

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
 
-from ...errors import TooLarge, warn_user
+from ...errors import warn_user
 from ...exact.floats import spacing
 from ...exact.linalg import array_of
+from ...running.routes import optional
 from ...sage_types import Exact, Floats
 from ..projective import AS_BASIS
 from .arrays import as_array, floats_of, parts_of, scalar_at
@@ -67,9 +67,11 @@ def _simple_basis(values: Floats, step: float) -> list[Exact] | None:
         if (ratios := simple_ratios(v, MATRIX_ROUNDINGS * step)) is None:
             return None
         vectors.append(array_of(ratios))
-    with suppress(TooLarge):
-        return None if _skew_pairs(vectors) else _projectors(vectors)
-    return None
+    return optional(
+        "a basis in floats",
+        "simple numbers",
+        lambda: None if _skew_pairs(vectors) else _projectors(vectors),
+    )
 
 
 def basis_projectors(vectors: Sequence[Exact], where: str) -> list[Exact]:

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from sage.rings.integer_ring import ZZ
 
-from ...errors import TooLarge, warn_user
+from ...errors import warn_user
 from ...exact.floats import DOUBLE, ROUNDINGS, simple_value, spacing
 from ...exact.linalg import array_of
-from ...exact.scalar import FLOATS, Scalar, unify_least
+from ...exact.scalar import FLOATS, Scalar
+from ...exact.small_fields import small_field
 from ...running.arguments import integer
+from ...running.size_limits import limits
 from ...sage_types import Exact, Floats
 from ..model import Index
 from ..notation import read_ket_text
@@ -210,11 +212,7 @@ def simple_ratios(values: Floats, error: float, chance: float | None = None) -> 
         if (ratio := simple_value(complex(z), error, chance)) is None:
             return None
         ratios.append(ratio)
-    try:
-        unify_least(ratios)
-    except TooLarge:
-        return None
-    return ratios
+    return ratios if small_field("simple ratios", limits.field_degree, ratios) else None
 
 
 def exact_amplitudes(ket: Ket) -> dict[Index, Scalar]:

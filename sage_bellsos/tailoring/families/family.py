@@ -13,8 +13,7 @@ A symbolic certificate that is nearly the best at one point, and holds as widely
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,7 @@ from ...gram.sparse_basis import sparse_basis
 from ...kernel.proof import Proof
 from ...quantum.model import Model
 from ...running.progress import Progress
+from ...running.routes import Attempts, Route, first_result
 from ...sage_types import Element, Number
 from ...sdp.selection import cheapest_independent
 from ...symbolic.conditions import specialise
@@ -61,6 +61,10 @@ class Family(NamedTuple):
     nullifiers: dict[int, Vector[Word]]
     gram: dict[int, Vector]
     samples: int
+    route: tuple[str, ...] = ()
+
+    def via(self, name: str) -> Family:
+        return self._replace(route=(name, *self.route))
 
     def merit(self) -> float:
         """Each entry off the diagonal makes the squares longer, so it must buy some width."""
@@ -104,7 +108,7 @@ def _exact_point(domain: FunctionDomain, point: SymbolValues, offset: float) -> 
     return Substitution(values)
 
 
-def _patterns(model: Model, level: Level, loss: float) -> Iterator[Pattern]:
+def _patterns(model: Model, level: Level, loss: float) -> Iterator[tuple[str, Pattern]]:
     """Yield patterns at one point: with every zero that is possible, and then with fewer."""
     cone = GramCone.of_space(stages.find_nullifiers(model, level))
     best = stages.find_optimum(cone, level)
@@ -123,7 +127,7 @@ def _patterns(model: Model, level: Level, loss: float) -> Iterator[Pattern]:
         pattern.drop_nullifiers()
         if has_zeros:
             pattern.make_zeros()
-        yield pattern
+        yield "a sparse pattern" if has_zeros else "a full pattern", pattern
 
 
 def _lifted(model: Model, pattern: Pattern) -> tuple[FunctionDomain, dict[int, Vector]]:
@@ -196,35 +200,46 @@ def _family(
     rows = pattern.goal.rows.copy()
     rows[:, 0] = visibility
     bounds = np.hstack([np.zeros((len(rows), first)), rows])
-    pencil = Pencil(domain, solutions, pattern.region.matrices[:, 0], bounds)
-    try:
-        chosen, samples = widest(pencil, point)
-    except CertificateNotFound:
-        if len(point) > 1:
-            raise
-        basis, solutions = SpecialPoint(domain, change).rebased(
-            pattern.moments, basis, entries, solutions
-        )
-        chosen, samples = widest(pencil._replace(solutions=solutions), point)
-    gram = gram_of(domain, entries, combination(zip(chosen, solutions)))
+    matrices = pattern.region.matrices[:, 0]
     words = pattern.moments.words
-    nullifiers = {a: {words[i]: c for i, c in vector.items()} for a, vector in basis.items()}
-    return Family(domain, nullifiers, gram, samples)
+
+    def weighted(basis: dict[int, Vector], solutions: list[Vector]) -> Family:
+        chosen, samples = widest(Pencil(domain, solutions, matrices, bounds), point)
+        gram = gram_of(domain, entries, combination(zip(chosen, solutions)))
+        nullifiers = {a: {words[i]: c for i, c in vector.items()} for a, vector in basis.items()}
+        return Family(domain, nullifiers, gram, samples)
+
+    def vanishing() -> Family:
+        special = SpecialPoint(domain, change)
+        return weighted(*special.rebased(pattern.moments, basis, entries, solutions))
+
+    several = "there are several symbols" if len(point) > 1 else None
+    routes = [
+        Route("polynomial weights", partial(weighted, basis, solutions)),
+        Route("nullifiers that vanish at the point", vanishing, lambda: several),
+    ]
+    return first_result("positive weights", routes)
 
 
-def _families(
-    model: Model, point: SymbolValues, change: Substitution, level: Level, visibility: float
-) -> Iterator[Family]:
+def _best_family(
+    model: Model,
+    point: SymbolValues,
+    change: Substitution,
+    level: Level,
+    visibility: float,
+    offset: float,
+) -> Family:
+    """Compare the patterns of one generic point."""
     assert isinstance(model.domain, FunctionDomain)
-    for offset in OFFSETS:
-        generic, found = model.changed(_exact_point(model.domain, point, offset)), False
-        with suppress(CertificateNotFound):
-            for pattern in _patterns(generic, level, LOSS / 2):
-                with suppress(CertificateNotFound):
-                    yield _family(model, pattern, point, change, visibility)
-                    found = True
-        if found:
-            return
+    patterns = _patterns(model.changed(_exact_point(model.domain, point, offset)), level, LOSS / 2)
+    routes = (
+        Route(name, partial(_family, model, pattern, point, change, visibility))
+        for name, pattern in patterns
+    )
+    attempts = Attempts("a family", routes)
+    if not (found := [family.via(name) for name, family in attempts]):
+        raise attempts.failure()
+    return max(found, key=Family.merit)
 
 
 def _content(domain: FunctionDomain, total: Vector, point: SymbolValues) -> Element:
@@ -267,12 +282,16 @@ def tailor_family(model: Model, near: object, level: Level) -> Proof:
         least = stages.find_optimum(cone, level).optimum.visibility
         progress.update("a family")
         allowed = least + min(LOSS, (1 - least) / 2)
-        found = max(_families(model, point, change, level, allowed), key=Family.merit, default=None)
-        if found is None:
-            raise CertificateNotFound(
-                f"no family was found whose visibility at this point is within {LOSS} of the best, "
-                f"which is {least:.4f} (numerically). Try a point nearby, or fewer symbols"
-            )
+        near_point = partial(_best_family, model, point, change, level, allowed)
+        found = first_result(
+            f"a family whose visibility at this point is within {LOSS} of the best, "
+            f"which is {least:.4f} (numerically)",
+            [
+                Route(f"a point {offset:+.1%} away", partial(near_point, offset))
+                for offset in OFFSETS
+            ],
+            "Try a point nearby, or fewer symbols",
+        )
         progress.update("verifying")
         scenario, total = model.scenario, found.total(model.scenario)
         scale = ~_content(found.domain, total, point)
@@ -280,6 +299,6 @@ def tailor_family(model: Model, near: object, level: Level) -> Proof:
         squares = [(found.domain.normalised(w * scale), terms) for w, terms in found.squares()]
         bound = total.pop(scenario.identity)
         claim = found.domain, scaled(-1, total), bound, squares, model
-        proof = Proof(scenario, scenario.default_names(), *claim)
+        proof = Proof(scenario, scenario.default_names(), *claim, route=found.route)
         specialise(proof.conditions, change)
         return proof.checked()

@@ -13,7 +13,7 @@ from ...algebra.levels import Level
 from ...algebra.relabelling import word_symmetries
 from ...algebra.scenario import local_degree
 from ...bounds.relaxation import moment_matrix
-from ...errors import CertificateNotFound
+from ...errors import CertificateNotFound, VerificationError
 from ...exact.linalg import Vector, add_multiple, approximate, boxed, scaled
 from ...exact.number_domain import NumberDomain
 from ...gram.cone import MARGIN, Centre, Cone, GramCone
@@ -268,8 +268,8 @@ def make_proof(model: Model, point: ExactSum) -> Proof:
     _, squares, gram = point.times(scale)
     parts = domain, scaled(-scale, total), bound * scale, squares, model
     proof = Proof(scenario, scenario.default_names(), *parts, gram=gram).checked()
-    if max(map(local_degree, total)) > 1 or proof.visibility() >= 1:
-        raise CertificateNotFound(
-            "the rounded expression failed its exact check against local models"
-        )
+    if max(map(local_degree, total)) > 1:
+        raise VerificationError("a solution of Gamma = 0")
+    if proof.visibility() >= 1:
+        raise CertificateNotFound("after rounding, a local model reaches the bound")
     return proof
