@@ -8,10 +8,11 @@ verification and then for `check.py`; the certificate and its self-test are made
 import json
 import sys
 import time
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sage.all import pi, sqrt
+from sage.all import graphs, pi, sqrt
 
 import sage_bellsos as bell
 from sage_bellsos import check
@@ -31,6 +32,18 @@ def w_state():
     return bell.SumOfSquares(nullifiers, [w / bound for w in weights]).certificate(r)
 
 
+def graph_state(graph):
+    """Return a weighted sum of stabilizers, with the first party's settings turned by pi/4."""
+    xz, half = bell.measurements.xz, 1 / sqrt(2)
+    settings = [[xz(pi / 4), xz(3 * pi / 4)], *[[xz(pi / 2), xz(0)]] * (len(graph) - 1)]
+    r = bell.Realization(bell.states.graph(graph), settings)
+    (a0, a1), *others = r.algebra().observables()
+    x, z = zip(((a0 + a1) * half, (a0 - a1) * half), *others)
+    nullifiers = [1 - prod((z[j] for j in graph[k]), start=x[k]) for k in range(len(graph))]
+    weights = [sqrt(2) if k in graph[0] else 1 for k in range(1, len(graph))]
+    return bell.SumOfSquares(nullifiers, [graph.degree(0) * sqrt(2), *weights]).certificate(r)
+
+
 def maximum(S):
     return lambda: bell.tsirelson_bound(S)
 
@@ -45,6 +58,8 @@ CASES = {  # the certificate, the degree, and the baseline
     "mermin": (maximum(bell.inequalities.mermin(3)), None, "0.4268, optimal (Kaniewski 2016)"),
     "w": (w_state, None, "none"),
     "satwap": (maximum(bell.inequalities.satwap(2, 3)), None, "numerical only"),
+    "line-4": (lambda: graph_state(graphs.PathGraph(4)), None, "none"),
+    "ring-5": (lambda: graph_state(graphs.CycleGraph(5)), None, "none"),
     "w-3": (w_state, 3, "none"),
 }
 

@@ -7,6 +7,9 @@ microsecond. Other work is converted at rates that were measured, and need be on
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 
 class OutOfWork(Exception):
     """The budget is spent. This says nothing about what was sought."""
@@ -27,3 +30,12 @@ class Budget:
             return False
         self.left -= operations
         return True
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[Budget]:
+        """Lend a part to a task, which is given up if it spends that."""
+        lent = fraction * self.left
+        part = Budget(lent)
+        with suppress(OutOfWork):
+            yield part
+        self.left -= lent - max(part.left, 0)

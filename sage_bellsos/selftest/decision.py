@@ -43,6 +43,7 @@ from .refutation import (
 COUNTED = 500  # standard words, at most, for the advice on an undecided test
 QUICK_DEGREE, QUICK_SEARCH = 4, 1_000_000  # what closes at all mostly does so within these
 QUICK_WORK = 6 * QUICK_SEARCH  # with the exact steps
+BRIEF_SHARE = 0.25  # of the work that is left, for a brief search and its exact steps
 SEARCH_SHARE = 0.5  # of the work that is left; the exact steps or a refutation need the rest
 RARE = 2  # times fewer uses make a setting rare
 LEVELS = "local 1", "2 + local 1", "3 + local 1", "local 2", "local 3"
@@ -192,14 +193,13 @@ def _search(claim: Proof, degree: int, budget: Budget) -> _Verdict:
     """Try each source of squares briefly, and then the richest at length."""
     conjugation = _conjugation(claim)
     for proof in chain([claim], _enlarged(claim, budget)):
-        ideal = _ideal(proof, degree, budget)
-        if witness := _witness(proof, ideal, conjugation, QUICK_SEARCH):
-            return _Verdict(witness)
+        with budget.share(BRIEF_SHARE) as part:
+            if witness := _witness(proof, _ideal(proof, degree, part), conjugation, QUICK_SEARCH):
+                return _Verdict(witness)
         brief = related_realizations(claim, Budget(min(QUICK_SEARCH, budget.left)))
         if proof is claim and (found := _first_refutation(claim, brief)):
             return _Verdict(refutation=found)
-    if rare := _rare_settings(proof):
-        ideal = _ideal(proof, degree, budget, rare)
+    ideal = _ideal(proof, degree, budget, _rare_settings(proof))
     if witness := _witness(proof, ideal, conjugation, SEARCH_SHARE * budget.left):
         return _Verdict(witness)
     others = chain(related_realizations(claim, budget), searched_realizations(claim, 4, budget))

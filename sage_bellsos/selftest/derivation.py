@@ -24,7 +24,7 @@ from ..sage_types import Element, Exact
 from .left_ideal import LeftIdeal, Relation
 from .word_codes import Code
 
-SHORT_BITS = 300  # a product of longer numbers costs more than the interpreter's own work
+SHORT_BITS = 200  # a product of longer numbers costs more than the interpreter's own work
 SOLVER_RATE = 10_000  # products of bits in FLINT's solver, in the time of one operation
 
 
@@ -93,12 +93,13 @@ def derivation(ideal: LeftIdeal, basis: list[Word]) -> list[Step]:
         step: linalg.Vector[tuple[Word, int]] = {}
         terms: linalg.Vector[Code] = {}
         for factor, j in relation.sources:
-            ideal.budget.spend(costs[j])
             codes = ideal.codes.multiples(factor, ideal.relations[j].codes)
             c = -terms[codes[0]] if terms else domain.one
+            ideal.budget.spend(len(codes) * (costs[j] + _cost(domain, c)) / 2)
             linalg.add_multiple(step, c, {(factor, numbers[j]): domain.one})
             for code, x in zip(codes, exact[j]):
                 terms[code] = terms[code] + c * x if code in terms else c * x
+        ideal.budget.spend((len(terms) + len(step)) * _cost(domain, terms[relation.codes[0]]) / 2)
         scale = domain.inverse(terms[relation.codes[0]])
         return linalg.scaled(scale, step), {code: scale * c for code, c in terms.items() if c}
 
@@ -115,5 +116,5 @@ def derivation(ideal: LeftIdeal, basis: list[Word]) -> list[Step]:
                 numbers[i] = len(ideal.generators) + len(steps)
                 steps.append(step)
             exact[i] = [terms[code] for code in relation.codes]
-            costs[i] = len(terms) * max(_cost(domain, exact[i][k]) for k in (len(terms) // 2, -1))
+            costs[i] = max(_cost(domain, exact[i][k]) for k in (len(terms) // 2, -1))
     return steps
