@@ -46,7 +46,7 @@ class Limits:
     proof_work: int = 10**10
     blocks: int = 600
     memory: int = 2_500_000_000
-    self_test_work: int = 60_000_000
+    self_test_work: int = 40_000_000
 
     def __setattr__(self, name: str, value: object) -> None:
         if name not in self.__annotations__:
