@@ -145,7 +145,9 @@ def test_linear_algebra_against_sage(generator):
     ]
     ours, theirs = linalg.array_of(entries, n, n), matrix(domain.field, n, n, entries)
     assert list(linalg.product(domain, ours, ours).flat) == (theirs * theirs).list()
-    solution = linalg.solve_square(domain, linalg.rows_of(ours.T), dict(enumerate(entries[:n])))
+    solution = linalg.solve_square(domain, linalg.rows_of(ours.T), [dict(enumerate(entries[:n]))])[
+        0
+    ]
     assert theirs * vector(solution) == vector(entries[:n])
 
 

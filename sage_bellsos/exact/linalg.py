@@ -207,22 +207,24 @@ def product(domain: Domain, left: Exact, right: Exact) -> Exact:
     return result
 
 
-def solve_square(domain: NumberDomain, columns: Sequence[Vector], target: Vector) -> list[Element]:
-    """Return ``x`` with ``sum of x[j] columns[j] = target``; entries are numbered from 0."""
+def solve_square(
+    domain: NumberDomain, columns: Sequence[Vector], targets: Sequence[Vector]
+) -> list[list[Element]]:
+    """Return, for each target, ``x`` with ``sum of x[j] columns[j]`` equal to it."""
     degree, size = domain.degree, len(columns) * domain.degree
-    system = matrix(QQ, size, size + 1)
-    powers = domain.field.gen().powers(degree)
-    for j, column in enumerate([*columns, target]):
+    system, powers = matrix(QQ, size, size + len(targets)), domain.field.gen().powers(degree)
+    spread = [scaled(power, column) for column in columns for power in powers]
+    for j, column in enumerate([*spread, *targets]):
         for i, x in column.items():
-            for k, power in enumerate(powers if j < len(columns) else powers[:1]):
-                for m, c in enumerate(domain.coordinates(x * power)):
-                    if c:
-                        system[i * degree + m, j * degree + k] = c
+            for m, c in enumerate(domain.coordinates(x)):
+                if c:
+                    system[i * degree + m, j] = c
     integral, left_scale = system[:, :size]._clear_denom()
     right, right_scale = system[:, size:]._clear_denom()
     # solve_right takes a generic path, 60 times slower, on SageMath 9.5.
     solution, denominator = integral._solve_flint(right)
     if not denominator:
         raise ArithmeticError("the linear system is singular")
-    values = (solution * (left_scale / (denominator * right_scale))).list()
-    return [domain.from_coordinates(values[j : j + degree]) for j in range(0, size, degree)]
+    found = map(list, (solution * (left_scale / (denominator * right_scale))).columns())
+    starts = range(0, size, degree)
+    return [[domain.from_coordinates(x[j : j + degree]) for j in starts] for x in found]

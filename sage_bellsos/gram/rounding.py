@@ -1,5 +1,7 @@
 """
-From a numerical Gram matrix inside a cone to exact squares.
+From a numerical Gram matrix inside a cone to exact squares, at any size.
+
+This is for cones whose lattice is too large for ``integer_gram.py``, and gives far longer numbers.
 
 The Gram matrices of a polynomial are the positive solutions of a linear system ``A(G) = b``.
 Round ``G`` to a grid and restore the equations exactly: the result is positive if it moved by
@@ -16,6 +18,7 @@ tried in floats, coarsest first, and only the one chosen is worked out exactly.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from sage.arith.functions import lcm
@@ -24,6 +27,7 @@ from ..algebra.terms import Square
 from ..errors import CertificateNotFound
 from ..exact.linalg import (
     Vector,
+    approximate,
     array_of,
     boxed,
     combination,
@@ -32,7 +36,7 @@ from ..exact.linalg import (
     solve_square,
     zeros,
 )
-from ..sage_types import Exact, Floats
+from ..sage_types import Element, Exact, Floats
 from ..sdp.program import DenseBlock
 from ..sdp.selection import cheapest_independent
 from .cone import GramCone
@@ -50,12 +54,14 @@ def constraint_vectors(cone: GramCone) -> Floats:
     return np.asarray(np.linalg.qr(real.T, mode="r"))
 
 
-class _Rounding:
-    """``G[a, b]`` multiplies ``N_a^dagger N_b``; a few pivot entries absorb the rounding error."""
+class PivotRounding:
+    """
+    ``G[a, b]`` multiplies ``N_a^dagger N_b``; a few pivot entries absorb the rounding error, so that
+    the sum takes exact values on the independent variables ``rows``.
+    """
 
-    def __init__(self, cone: GramCone, rows: Sequence[int], targets: Exact) -> None:
-        self.cone, self.rows, self.targets = cone, list(rows), targets
-        self.wanted = np.array([cone.domain.approx(x).real for x in targets])
+    def __init__(self, cone: GramCone, rows: Sequence[int]) -> None:
+        self.cone, self.rows = cone, list(rows)
         block = DenseBlock.compress(
             cone.reduction.entries[self.rows], cone.basis, cone.domain.is_real
         )
@@ -67,20 +73,35 @@ class _Rounding:
         costs = (lengths[left] + lengths[right])[usable]
         self.pivots = usable[cheapest_independent(whitened, costs)]
 
-    def _corrected(self, entries: Floats) -> Floats:
+    @cached_property
+    def _products(self) -> list[Vector]:
+        """What each pivot entry adds to the variables."""
+        nullifiers = list(self.cone.nullifiers.values())
+        pairs = zip(*np.divmod(self.pivots, len(nullifiers)))
+        return [self.cone.product_functional(nullifiers[a], nullifiers[b]) for a, b in pairs]
+
+    def dependence(self, variables: Sequence[int]) -> list[list[Element]]:
+        """Return the value on each of some variables as a linear form in the values on the rows."""
+        rows, others = (
+            [{k: row[j] for k, row in enumerate(self._products) if j in row} for j in own]
+            for own in (self.rows, variables)
+        )
+        return solve_square(self.cone.domain, rows, others)
+
+    def _corrected(self, entries: Floats, wanted: Floats) -> Floats:
         """Return, in floats, the matrix over the words that the exact steps would give."""
         flat = entries.ravel().copy()
         flat[self.pivots] += np.linalg.solve(
-            self.system[:, self.pivots], self.wanted - self.system @ flat
+            self.system[:, self.pivots], wanted - self.system @ flat
         )
         basis = self.cone.basis
         return self.cone.reduction.average(basis @ flat.reshape(entries.shape).T @ basis.conj().T)
 
-    def coarsest_denominator(self, gram: Floats) -> tuple[Floats, int]:
+    def _coarsest_denominator(self, gram: Floats, wanted: Floats) -> tuple[Floats, int]:
         """Return the entries, projected on the equations, and the first grid that keeps room."""
         cone, frame = self.cone, self.cone.frame
         inside, system = frame.conj().T @ gram @ frame, cone.compressed.flattened()[self.rows]
-        error = self.wanted - (system.conj() @ inside.ravel()).real
+        error = wanted - (system.conj() @ inside.ravel()).real
         inside = inside + (
             np.linalg.solve((system.conj() @ system.T).real, error) @ system
         ).reshape(inside.shape)
@@ -88,7 +109,7 @@ class _Rounding:
         entries = (frame @ inside @ frame.conj().T)[np.ix_(cone.free, cone.free)].T
         entries = entries.real if cone.domain.is_real else entries.astype(complex)
         for denominator in DENOMINATORS if margin > 0 else ():
-            rounded = self._corrected(on_grid(entries, denominator, grid_unit(cone.domain)))
+            rounded = self._corrected(on_grid(entries, denominator, grid_unit(cone.domain)), wanted)
             if np.linalg.eigvalsh(frame.conj().T @ rounded @ frame)[0] > margin / MARGIN_LOSS:
                 return entries, denominator
         raise CertificateNotFound(
@@ -102,45 +123,38 @@ class _Rounding:
         half = product(domain, basis, entries.T * boxed(scale))
         return product(domain, half, dagger(domain, basis)) * boxed(~scale)
 
-    def exact_gram(self, entries: Floats, denominator: int) -> Exact:
+    def _exact_gram(self, entries: Floats, denominator: int, targets: Exact) -> Exact:
         cone, domain = self.cone, self.cone.domain
         rounded = exact_on_grid(domain, entries, denominator)
         full = self._over_words(rounded)
         coefficients = zeros(domain, cone.moments.count)
         np.add.at(coefficients, cone.moments.index.ravel(), full.T.ravel())
-        error = self.targets - cone.exact_functional(dict(enumerate(coefficients)))[self.rows]
-        nullifiers = list(cone.nullifiers.values())
-        pairs = [
-            (nullifiers[a], nullifiers[b]) for a, b in zip(*np.divmod(self.pivots, len(nullifiers)))
+        error = targets - cone.exact_functional(dict(enumerate(coefficients)))[self.rows]
+        columns = [
+            {i: row[j] for i, j in enumerate(self.rows) if j in row} for row in self._products
         ]
-        products = (cone.product_functional(*pair) for pair in pairs)
-        columns = [{i: row[j] for i, j in enumerate(self.rows) if j in row} for row in products]
         correction = zeros(domain, *rounded.shape)
         correction.flat[self.pivots] = array_of(
-            solve_square(domain, columns, dict(enumerate(error)))
+            solve_square(domain, columns, [dict(enumerate(error))])[0]
         )
         full = full + self._over_words(correction)
         averaged = cone.reduction.entry_orbits.average(domain, full.ravel()).reshape(full.shape)
         return averaged[np.ix_(cone.free, cone.free)].T
 
+    def squares(self, gram: Floats, targets: Exact) -> list[Square]:
+        """Return squares of full rank in the cone, near a matrix, with given values on the rows."""
+        cone, wanted = self.cone, approximate(self.cone.domain, targets).real
+        exact = self._exact_gram(*self._coarsest_denominator(gram, wanted), targets)
+        nullifiers, words = list(cone.nullifiers.values()), cone.moments.words
+        squares: list[Square] = []
+        for weight, mixing in gram_squares(cone.domain, exact):
+            total = combination((c, nullifiers[a]) for a, c in mixing.items())
+            squares.append((weight, {words[i]: total[i] for i in sorted(total)}))
+        return squares
 
-def exact_squares(
-    cone: GramCone, gram: Floats, polynomial: Vector, rows: Sequence[int] | None = None
-) -> list[Square]:
-    """
-    Return squares, of full rank in the cone, whose sum matches a polynomial given by moment number.
 
-    It matches on the independent variables ``rows``, by default on all.
-    """
-    if rows is None:
-        vectors = constraint_vectors(cone)
-        rows = cheapest_independent(vectors, -np.arange(vectors.shape[1]))
-    rounding = _Rounding(cone, rows, cone.exact_functional(polynomial)[list(rows)])
-    nullifiers, words = list(cone.nullifiers.values()), cone.moments.words
-    squares: list[Square] = []
-    for weight, mixing in gram_squares(
-        cone.domain, rounding.exact_gram(*rounding.coarsest_denominator(gram))
-    ):
-        total = combination((c, nullifiers[a]) for a, c in mixing.items())
-        squares.append((weight, {words[i]: total[i] for i in sorted(total)}))
-    return squares
+def exact_squares(cone: GramCone, gram: Floats, polynomial: Vector) -> list[Square]:
+    """Return squares whose sum is a polynomial, given by moment number."""
+    vectors = constraint_vectors(cone)
+    rows = cheapest_independent(vectors, -np.arange(vectors.shape[1]))
+    return PivotRounding(cone, rows).squares(gram, cone.exact_functional(polynomial)[rows])

@@ -39,6 +39,7 @@ from .stages import (
 )
 
 SHORT_NUMBER = 22  # bits, as written, of the median entry; past it no sparse squares have existed
+MANY_NULLIFIERS = 40  # with long numbers, dropping words has never taken a third of them
 FEW_NULLIFIERS = 8  # so few may give short squares, whatever their numbers
 
 
@@ -94,6 +95,10 @@ class _Tailoring:
     def in_integers(self) -> Proof:
         return make_proof(self.model, find_integer_point(self.whole, self.allowed))
 
+    def is_far_too_large(self) -> str | None:
+        is_large = len(self.cone.free) > MANY_NULLIFIERS and self.has_long_numbers()
+        return "too few words can be dropped" if is_large else None
+
     def in_fewer_integers(self) -> Proof:
         return self._self_testing(find_integer_point(self.thin, self.allowed))
 
@@ -111,7 +116,11 @@ def tailor_to(model: Model, level: Level, tolerance: float, aim: str) -> Proof:
             routes = [
                 Route("sparse squares", work.sparse, work.has_long_numbers),
                 Route("integer Gram matrices", work.in_integers),
-                Route("integer Gram matrices on fewer words", work.in_fewer_integers),
+                Route(
+                    "integer Gram matrices on fewer words",
+                    work.in_fewer_integers,
+                    work.is_far_too_large,
+                ),
                 Route("long sparse squares", work.long_sparse, work.has_no_long_squares),
                 Route("rounded squares", work.rounded),
             ]

@@ -1,10 +1,11 @@
 """
-The simplest expression inside a cone whose visibility is near the best.
+A short expression whose visibility is near the best, for a cone of any size.
 
 The optimum lies on the cone's boundary, where it cannot be rounded, so aim between it and the
-centre. Scale the coefficients that ``Gamma = 0`` leaves free, and round them to ever larger
-integers. The first candidate with a small enough local bound and a Gram matrix well inside the
-cone is made exact. Each refusal gives moments that rule out later candidates without a solver.
+centre. The integer expressions that ``Gamma = 0`` allows form a small lattice, and ever larger
+multiples of the aim are rounded to it. The first candidate with a small enough local bound and a
+Gram matrix well inside the cone is made exact. Each refusal gives moments that rule out later
+candidates without a solver.
 """
 
 from __future__ import annotations
@@ -12,33 +13,32 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from sage.matrix.constructor import matrix
+from sage.rings.rational_field import QQ
 
 from ...algebra.terms import Square
 from ...errors import CertificateNotFound
-from ...exact.linalg import Vector, combination
+from ...exact.integer_vectors import integer_points, nearest_combinations
+from ...exact.linalg import approximate, array_of, combination, dense
+from ...exact.number_domain import NumberDomain
 from ...gram.cone import MARGIN, Centre, GramCone
-from ...gram.rounding import constraint_vectors, exact_squares
+from ...gram.rounding import PivotRounding, constraint_vectors
 from ...running.progress import Progress
-from ...sage_types import Floats, Integers
+from ...sage_types import Exact, Floats
 from ...sdp.selection import cheapest_independent
 from .visibility import LocalSet, Optimum
 
 PATIENT_TRIALS = 6  # after so many refused candidates, the numbers grow quickly
 GROWTH = 1.5  # by this factor at each refusal
-PIVOT_SLACK = 0.01  # small, so that the preferred coefficients are usually the free ones
 DEPTHS = (0.0, 0.15, 0.35, 0.6, 0.85)  # aimed at, as shares of the allowed way in
 SAME_VISIBILITY = 1e-9  # avoids a division by zero if the centre is optimal too
-NEGLIGIBLE = 1e-4  # a smaller relative coefficient is the solver's error, and stays zero
+SCALES = 1.01 ** np.arange(2200)  # up to 10^9 times the least, where the solver's digits end
+LONGEST = 2000  # bits of a dependent coefficient, past which its lattice is slow to reduce
 LEAST_ROOM = 1e-3  # of the margin that the allowed way in gives; less needs long numbers
 
 
-def _free_coefficients(
-    cone: GramCone, local: LocalSet, preference: Integers
-) -> tuple[list[int], list[int], Floats]:
-    """
-    Return independent equations of Gamma = 0, the coefficients that can be chosen freely,
-    and the matrix that gives the constant and all the coefficients from those.
-    """
+def _independent_variables(cone: GramCone, local: LocalSet) -> tuple[list[int], list[int]]:
+    """Return independent equations of Gamma = 0, and the coefficients that they leave free."""
     vectors = constraint_vectors(cone)
     gamma = np.setdiff1d(np.arange(1, vectors.shape[1]), local.variables)
     size = abs(vectors).max()
@@ -52,19 +52,26 @@ def _free_coefficients(
         if i < len(gamma)
     ]
     spanned = np.linalg.qr(vectors[:, equations])[0]
-    rest = vectors[:, [0, *local.variables]]
+    rest = vectors[:, local.variables]
     rest = rest - spanned @ (spanned.T @ rest)
-    free = cheapest_independent(rest[:, 1:], preference, slack=PIVOT_SLACK)
-    return equations, free, np.linalg.lstsq(rest[:, 1:][:, free], rest, rcond=None)[0]
+    return equations, local.variables[cheapest_independent(rest, np.arange(rest.shape[1]))].tolist()
 
 
-def _candidates(best: Floats, inner: Floats, share: float) -> Iterator[tuple[float, Floats]]:
-    """Yield integer vectors, ever longer, near the segment from the optimum into the cone."""
-    targets = np.array([best + part * share * (inner - best) for part in DEPTHS])
-    targets /= abs(targets).max(axis=1, keepdims=True)
-    # Every scale up to a thousand, then steps of 0.2% up to 10^9, where the solver's digits end.
-    for scale in [*range(1, 1000), *(1000 * 1.002**k for k in range(7000))]:
-        yield scale, np.round(targets * scale)
+def _short_basis(domain: NumberDomain, rows: Exact) -> Exact:
+    """Return short integer rows with the same span, if they are rational, and at about length 1."""
+    entries = [domain.rational(x) for x in rows.flat]
+    if None in entries or max(x.height() for x in entries).nbits() > LONGEST:
+        return rows
+    points = integer_points(matrix(QQ, *rows.shape, entries))
+    return array_of(list(map(domain.field, (points / points.height()).list())), *rows.shape)
+
+
+def _candidates(basis: Floats, best: Floats, inner: Floats, share: float) -> Iterator[Floats]:
+    """Yield ever larger weights of the rows, near the segment from the optimum into the cone."""
+    targets = np.array([[1, *(part * share * (best - inner) - best)] for part in DEPTHS])
+    targets *= np.linalg.norm(basis, axis=1).min() / np.linalg.norm(targets[0])
+    weights = nearest_combinations(basis, np.kron(SCALES[:, None], targets[::-1]))
+    yield from weights[np.sort(np.unique(weights, axis=0, return_index=True)[1])]
 
 
 def simplest_squares(
@@ -78,53 +85,37 @@ def simplest_squares(
         (allowed - optimum.visibility)
         / max(local.maximum(inner) - optimum.visibility, SAME_VISIBILITY),
     )
-    is_zero = abs(best / local.norms) < NEGLIGIBLE * abs(best / local.norms).max()
-    equations, free, spread = _free_coefficients(
-        cone, local, np.arange(len(best)) - len(best) * is_zero
-    )
-    spread = -spread * local.norms[free, None]  # from integer coefficients to the sum of squares
-    everything, refused, least_scale = [0, *local.variables], 0, 0.0
+    (equations, free), everything = _independent_variables(cone, local), [0, *local.variables]
+    rounding = PivotRounding(cone, [*equations, *free])
+    forms = [form[len(equations) :] for form in rounding.dependence(everything)]
+    exact = _short_basis(cone.domain, array_of(sum(forms, []), -1, len(free)).T)
+    basis, refused, least = approximate(cone.domain, exact).real, 0, 0.0
     cuts: list[Floats] = []  # moments that showed earlier candidates to lie outside the cone
     with Progress("rounding") as progress:
-        for scale, choices in _candidates(
-            (best / local.norms)[free], (inner / local.norms)[free], share
-        ):
-            if scale < least_scale:
+        for weights in _candidates(basis, best, inner, share):
+            if (constant := weights @ basis[:, 0]) <= least:
                 continue
-            sums = choices @ spread
-            plausible = (-sums[:, 1:] @ local.points.T).max(axis=1) < allowed * sums[:, 0]
-            for choice, total in zip(choices[plausible][::-1], sums[plausible][::-1]):
-                if (
-                    total[0] <= 0
-                    or scale < least_scale
-                    or any(total @ cut <= MARGIN * total[0] for cut in cuts)
-                ):
-                    continue
-                if local.maximum(-total[1:]) >= allowed * total[0]:
-                    continue
-                progress.update(f"coefficients up to {scale:.0f}")
-                functional = np.zeros(cone.reduction.count)
-                functional[everything] = total / total[0]
-                found = cone.centre(functional)
-                if found.margin > max(MARGIN, LEAST_ROOM * share * centre.margin):
-                    rows = [*equations, *local.variables[free]]
-                    return exact_squares(
-                        cone,
-                        found.gram * total[0],
-                        _polynomial(cone, rows[len(equations) :], -choice),
-                        rows,
-                    )
-                cuts += [] if not found.x.size else [found.x[everything] / len(cone.free)]
-                refused += 1
-                least_scale = scale * (1.0 if refused < PATIENT_TRIALS else GROWTH)
+            values = weights @ basis / constant
+            if (
+                (local.points @ -values[1:]).max() >= allowed
+                or any(values @ cut <= MARGIN for cut in cuts)
+                or local.maximum(-values[1:]) >= allowed
+            ):
+                continue
+            progress.update(f"candidate {refused + 1}")
+            functional = np.zeros(cone.reduction.count)
+            functional[everything] = values
+            found = cone.centre(functional)
+            if found.margin > max(MARGIN, LEAST_ROOM * share * centre.margin):
+                chosen = combination(
+                    zip(map(int, weights), (dict(zip(everything, r)) for r in exact))
+                )
+                targets = dense(cone.domain, [chosen], cone.reduction.count)[0, rounding.rows]
+                return rounding.squares(found.gram * constant, targets)
+            cuts += [] if not found.x.size else [found.x[everything] / len(cone.free)]
+            refused += 1
+            least = constant * GROWTH * (refused >= PATIENT_TRIALS)
     raise CertificateNotFound(
         f"the best visibility is about {optimum.visibility:.6f} (numerically), but no expression "
         "near it could be made exact; raise the tolerance"
-    )
-
-
-def _polynomial(cone: GramCone, variables: list[int], integers: Floats) -> Vector:
-    chosen = dict(zip(variables, map(int, integers)))
-    return combination(
-        (chosen[j], {k: cone.domain.conj(v)}) for k, j, v in cone.variable_terms if j in chosen
     )
