@@ -75,7 +75,11 @@ def test_qubits_fall_short_of_two_ququarts():
 @pytest.mark.parametrize(
     ("graph", "n"),
     [(graphs.CycleGraph, 5)]
-    + [pytest.param(g, n, marks=slow) for g in (graphs.CycleGraph, graphs.PathGraph) for n in (6, 8)],
+    + [
+        pytest.param(g, n, marks=slow)
+        for g in (graphs.CycleGraph, graphs.PathGraph)
+        for n in (6, 8)
+    ],
 )
 def test_graph_states_have_a_wider_gap_than_with_stabilisers(graph, n):
     proof = certifying(states.graph(graph(n)))

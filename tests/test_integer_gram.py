@@ -55,7 +55,9 @@ def test_reduction_keeps_the_lattice_and_does_about_as_well_as_fplll(size):
     assert max(v * v for v in ours) <= 3 * max(v * v for v in theirs)
 
 
-@pytest.mark.parametrize(("size", "count", "bits"), [(6, 0, 1), (12, 4, 5), (30, 12, 90), (9, 8, 30)])
+@pytest.mark.parametrize(
+    ("size", "count", "bits"), [(6, 0, 1), (12, 4, 5), (30, 12, 90), (9, 8, 30)]
+)
 def test_integer_relations_span_the_kernel_that_sage_finds(size, count, bits):
     random = np.random.default_rng(size)
     entries = [int.from_bytes(random.bytes(16), "big") % 2**bits for _ in range(size * count)]
@@ -117,7 +119,8 @@ def test_a_given_expression_gets_a_gram_form_from_simplify(monkeypatch):
 
 
 def test_a_maximum_with_no_real_form_gets_hermitian_matrices(monkeypatch):
-    monkeypatch.setattr(fixed_expression, "short_squares", lambda *_: None)
+    monkeypatch.setattr(fixed_expression, "LARGEST_DEGREE", 0)  # so that no squares are sought
+    monkeypatch.setattr(fixed_expression, "QUICK", 0)
     monkeypatch.setattr(fixed_expression, "is_real_in_projectors", lambda *_: False)
     proof = tsirelson_bound(inequalities.cglmp(3))
     assert proof.proof.gram and proof.is_tight() and adds_up(proof)

@@ -33,6 +33,9 @@ def test_the_example_in_the_readme():
         block.replace("sage: ", ">>> "), dict(vars(sage.all)), "README", None, 0
     )
     for example in test.examples:
+        if "may differ" in example.source:  # then only the first line has to agree
+            example.want = example.want.partition("\n")[0] + "\n...\n"
+            example.options[doctest.ELLIPSIS] = True
         example.source = preparse(example.source.strip()) + "\n"
     failed, attempted = doctest.DocTestRunner().run(test)
     assert attempted and not failed

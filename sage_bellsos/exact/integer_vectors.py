@@ -25,11 +25,13 @@ from ..errors import CertificateNotFound
 from ..sage_types import Element, Floats, Matrix
 from .linalg import Key, Vector
 from .number_domain import NumberDomain
+from .pari_objects import on_heap
 from .reduction import reducing_steps
 
 FEED = 2.0**13  # how much longer the equations are made than the rows, in each step
 LEAST_FED = 3  # bits that a step removes from the equations, unless floats have lost the way
 PRIME = 8388593  # the largest for which Sage eliminates in doubles; it keeps almost any rank
+MOST_WORK = 600_000  # squared rank times bits, at which an exact reduction takes about a second
 LONGEST = 400  # bits of an integer; the squares of longer ones overflow floats
 
 
@@ -110,10 +112,13 @@ def integer_relations(equations: Matrix, norm: Floats | None = None) -> Matrix:
 
 def integer_points(rows: Matrix) -> Matrix:
     """Return a reduced basis of the integer rows in the rational span of independent ones."""
-    whole = rows._clear_denom()[0]
+    echelon = rows.change_ring(QQ).echelon_form()
+    whole, denominator = echelon._clear_denom()
+    if (work := rows.nrows() ** 2 * whole.height().nbits()) > MOST_WORK:
+        raise CertificateNotFound(f"a lattice's work of {work} is past {MOST_WORK}")
     # The Hermite form spans the lattice of the columns, so in its basis they span all integers.
-    hermite = whole.transpose().echelon_form(algorithm="flint", include_zero_rows=False)
-    return (~hermite.transpose() * whole).change_ring(ZZ).LLL()
+    hermite = on_heap(whole).mathnfmodid(on_heap(denominator)).sage()
+    return (~hermite * whole).change_ring(ZZ).LLL()
 
 
 def real_integers(domain: NumberDomain) -> list[Element]:

@@ -9,7 +9,6 @@ proof, first drop the words that a Gram matrix can do without.
 
 from __future__ import annotations
 
-from contextlib import suppress
 from math import log2
 
 import numpy as np
@@ -20,12 +19,13 @@ from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
 from ..algebra.terms import Terms, converted
 from ..bounds.relaxation import is_real_in_projectors, moment_matrix
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound
 from ..exact.domain import Domain
 from ..exact.linalg import combination, scaled
 from ..exact.scalar import unify_least
 from ..kernel.proof import Proof
 from ..quantum.model import Model
+from ..running.routes import Attempts, Route
 from ..running.size_limits import check_size
 from ..sage_types import Floats
 from ..sdp.reduction import Reduction
@@ -39,6 +39,7 @@ from .rounding import exact_squares
 from .short import short_squares
 from .thinning import Judge, kept_words, thinned
 
+ROUNDED = "rounded squares"
 QUICK = 60  # words times the degree, up to which a second order of dropping them is tried
 LARGEST_DEGREE = 12  # in a larger field, no coefficient is short, and a new face takes minutes
 WORD = 500  # bits of a coordinate, past which a product costs more than its overhead
@@ -71,11 +72,13 @@ def tight_proof(
         reduction = _on_few_words(reduction, model, needed, difference)
     cone = GramCone.of_space(nullifier_space(model, reduction), number_field(needed))
     face, centre = _face(cone, needed, difference)
-    found = _short(face, centre, needed, difference) if short else None
-    field, squares, gram = found or _rounded(face, centre, needed, difference)
+    if short:
+        route, (field, squares, gram) = _Shortest(face, centre, needed, difference).found()
+    else:
+        route, (field, squares, gram) = ROUNDED, _rounded(face, centre, needed, difference)
     claim = converted(terms, needed, field), field.convert(bound, needed)
     names = algebra.variable_names()
-    return Proof(scenario, names, field, *claim, squares, model, gram=gram).checked()
+    return Proof(scenario, names, field, *claim, squares, model, gram=gram).checked().via(route)
 
 
 def _face(cone: GramCone, domain: Domain, difference: Terms) -> tuple[GramCone, Centre]:
@@ -131,25 +134,54 @@ def _on_few_words(
     return reduction
 
 
-def _short(face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> ExactSum | None:
-    """Return the shortest of the sparse squares and the integer Gram matrices that are found."""
-    judge = _judge(domain, difference, -MARGIN)
-    if face.domain.degree > LARGEST_DEGREE:
-        return None
-    faces, found = [], []
-    for by_length in (False, True)[: 1 + (face.reduction.size * face.domain.degree <= QUICK)]:
-        with suppress(CertificateNotFound, TooLarge):
-            faces.append(_face(thinned(face, centre.gram, judge, by_length), domain, difference))
-    for small, _ in faces:
-        goal = Goal([small.numbered(domain, difference)], np.zeros((0, 1)))
-        found += (
-            [ExactSum(small.domain, squares)] if (squares := short_squares(small, goal)) else []
-        )
-    if not any(total.size() <= PAGE for total in found):
-        small, inner = min([*faces, (face, centre)], key=lambda pair: len(pair[0].free))
-        try:
-            gram = integer_gram(small, inner.gram, small.numbered(domain, difference))
-            found.append(ExactSum(small.domain, gram=gram))
-        except CertificateNotFound:
-            found = found or [_rounded(small, inner, domain, difference)]
-    return min(found, key=ExactSum.size)
+class _Shortest:
+    """The routes to a short sum. Each is tried until one fits a page, and the shortest is kept."""
+
+    def __init__(self, face: GramCone, centre: Centre, domain: Domain, difference: Terms) -> None:
+        self.domain, self.difference, self.faces = domain, difference, [(face, centre)]
+        self.sums: list[tuple[str, ExactSum]] = []
+
+    def _is_needless(self) -> str | None:
+        return "a short sum is known" if any(x.size() <= PAGE for _, x in self.sums) else None
+
+    def _sparse(self, by_length: bool) -> ExactSum:
+        face, centre = self.faces[0]
+        judge = _judge(self.domain, self.difference, -MARGIN)
+        small = thinned(face, centre.gram, judge, by_length)
+        self.faces.append(pair := _face(small, self.domain, self.difference))
+        goal = Goal([pair[0].numbered(self.domain, self.difference)], np.zeros((0, 1)))
+        return ExactSum(pair[0].domain, short_squares(pair[0], goal))
+
+    def _least_face(self) -> tuple[GramCone, Centre]:
+        return min(self.faces, key=lambda pair: len(pair[0].free))
+
+    def _in_integers(self) -> ExactSum:
+        face, centre = self._least_face()
+        polynomial = face.numbered(self.domain, self.difference)
+        return ExactSum(face.domain, gram=integer_gram(face, centre.gram, polynomial))
+
+    def found(self) -> tuple[str, ExactSum]:
+        degree, words = self.faces[0][0].domain.degree, self.faces[0][0].reduction.size
+        routes = [
+            Route(
+                "sparse squares",
+                lambda: self._sparse(False),
+                lambda: "the field is large" if degree > LARGEST_DEGREE else None,
+            ),
+            Route(
+                "sparse squares of short words",
+                lambda: self._sparse(True),
+                lambda: "there are many words" if words * degree > QUICK else None,
+            ),
+            Route("integer Gram matrices", self._in_integers, self._is_needless),
+            Route(
+                ROUNDED,
+                lambda: _rounded(*self._least_face(), self.domain, self.difference),
+                lambda: "a shorter sum is known" if self.sums else None,
+            ),
+        ]
+        for pair in (attempts := Attempts("a sum of squares", routes)):
+            self.sums.append(pair)
+        if not self.sums:
+            raise attempts.failures[-1][1]
+        return min(self.sums, key=lambda pair: pair[1].size())

@@ -37,7 +37,7 @@ from .gram_lattice import GramLattice
 from .region import FIRST_ROUNDS, RANK, Region
 from .symmetry_blocks import generated
 
-MULTIPLES = 1.05 ** np.arange(-60, 700)  # of the least that can work; they span what floats resolve
+MULTIPLES = np.geomspace(1e-4, 1e3, 330)  # of the longest reduced vector, in steps of 5%
 INSIDE = 0.02  # of the centre's margin, which a point must keep so that floats cannot mislead
 RECENTRINGS = 6  # at most, while a centre brings further rows to light
 SAME = 1e-9  # a smaller relative difference between two averages is rounding error
@@ -148,8 +148,8 @@ class _Geometry:
         basis = integer_relations(self.lattice.equations, norm)
         values = in_floats(basis)
         images = values @ norm
-        least = np.linalg.norm(images, axis=1).min()
-        for weights in nearest_combinations(images, np.outer(least * MULTIPLES, centre @ norm)):
+        longest = np.linalg.norm(images, axis=1).max()
+        for weights in nearest_combinations(images, np.outer(longest * MULTIPLES, centre @ norm)):
             x = weights @ values
             margins = np.append(np.linalg.eigvalsh(np.tensordot(x, matrices, 1)), x @ rows)
             if margins.min() > INSIDE * margins.mean() > 0 and self.accepts(x):

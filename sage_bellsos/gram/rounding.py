@@ -56,8 +56,8 @@ def constraint_vectors(cone: GramCone) -> Floats:
 
 class PivotRounding:
     """
-    ``G[a, b]`` multiplies ``N_a^dagger N_b``; a few pivot entries absorb the rounding error, so that
-    the sum takes exact values on the independent variables ``rows``.
+    ``G[a, b]`` multiplies ``N_a^dagger N_b``; a few pivot entries absorb the rounding error, so
+    that the sum takes exact values on the independent variables ``rows``.
     """
 
     def __init__(self, cone: GramCone, rows: Sequence[int]) -> None:

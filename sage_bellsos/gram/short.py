@@ -14,16 +14,13 @@ LARGEST = 28  # nullifiers; the pattern has half the square of this many unknown
 LONGEST = 300_000  # for their count times their bits; past it, exact elimination takes minutes
 
 
-def short_squares(face: GramCone, goal: Goal, longest: int = LONGEST) -> list[Square] | None:
-    """Return ``None`` if the face is too large, or too thin, for anything but plain rounding."""
-    count = len(face.free)
-    if count > LARGEST:
-        return None
+def short_squares(face: GramCone, goal: Goal, longest: int = LONGEST) -> list[Square]:
+    if (count := len(face.free)) > LARGEST:
+        raise CertificateNotFound(f"{count} nullifiers are too many for sparse squares")
     basis = sparse_basis(face)
     if count * length(face.domain, (c for vector in basis for c in vector.values())) > longest:
-        return None
-    try:
-        squares = peeled_squares(Pattern(face.domain, face.moments, basis, goal))
-    except CertificateNotFound:
-        return None
-    return squares if ExactSum(face.domain, squares).size() < SWOLLEN else None
+        raise CertificateNotFound("the sparsest nullifiers are too long for sparse squares")
+    squares = peeled_squares(Pattern(face.domain, face.moments, basis, goal))
+    if ExactSum(face.domain, squares).size() >= SWOLLEN:
+        raise CertificateNotFound("the numbers of the sparse squares swell")
+    return squares

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..algebra.scenario import word_key
-from ..errors import CertificateNotFound, TooLarge
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.cone import number_field
@@ -11,6 +10,7 @@ from ..gram.exact_sum import ExactSum
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
 from ..kernel.witness import Witness
+from ..running.routes import optional
 from ..selftest.decision import quick_witness
 
 
@@ -19,14 +19,12 @@ def shortened(proof: Proof) -> Proof:
     words = sorted({word for terms in proof.nullifiers for word in terms}, key=word_key)
     if not words or proof.model is None or not isinstance(proof.domain, NumberDomain):
         return proof
-    try:
-        short = tight_proof(
-            algebra_of(proof), proof.domain, proof.expression, proof.model, words, True
-        )
-    except (CertificateNotFound, TooLarge):
-        return proof
+    claim = algebra_of(proof), proof.domain, proof.expression, proof.model
+    short = optional("a shorter proof", "the same words", lambda: tight_proof(*claim, words, True))
     return min(
-        proof, short, key=lambda p: ExactSum(number_field(p.domain), p.squares, p.gram).size()
+        proof,
+        short or proof,
+        key=lambda p: ExactSum(number_field(p.domain), p.squares, p.gram).size(),
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ...sage_types import Floats
 
 NO_BETTER = 1e-6  # a function that gains less is within the solver's error
-CURVED = 3e-3  # the accuracy on a curved boundary, as a share of the distance from 1
+CURVED = 6e-3  # the accuracy on a curved boundary, as a share of the distance from 1
 SHARES = (0.5, 0.2)  # of the new point, beside the best so far
 ROUNDS = 60  # on a curved boundary, after which the best point is taken as it is
 

@@ -24,6 +24,7 @@ from ...exact.number_domain import NumberDomain
 from ...gram.cone import MARGIN, Centre, GramCone
 from ...gram.rounding import PivotRounding, constraint_vectors
 from ...running.progress import Progress
+from ...running.routes import optional
 from ...sage_types import Exact, Floats
 from ...sdp.selection import cheapest_independent
 from .visibility import LocalSet, Optimum
@@ -33,7 +34,6 @@ GROWTH = 1.5  # by this factor at each refusal
 DEPTHS = (0.0, 0.15, 0.35, 0.6, 0.85)  # aimed at, as shares of the allowed way in
 SAME_VISIBILITY = 1e-9  # avoids a division by zero if the centre is optimal too
 SCALES = 1.01 ** np.arange(2200)  # up to 10^9 times the least, where the solver's digits end
-LONGEST = 2000  # bits of a dependent coefficient, past which its lattice is slow to reduce
 LEAST_ROOM = 1e-3  # of the margin that the allowed way in gives; less needs long numbers
 
 
@@ -60,9 +60,12 @@ def _independent_variables(cone: GramCone, local: LocalSet) -> tuple[list[int], 
 def _short_basis(domain: NumberDomain, rows: Exact) -> Exact:
     """Return short integer rows with the same span, if they are rational, and at about length 1."""
     entries = [domain.rational(x) for x in rows.flat]
-    if None in entries or max(x.height() for x in entries).nbits() > LONGEST:
+    if None in entries:
         return rows
-    points = integer_points(matrix(QQ, *rows.shape, entries))
+    rational = matrix(QQ, *rows.shape, entries)
+    points = optional("short coefficients", "lattice reduction", lambda: integer_points(rational))
+    if points is None:
+        return rows
     return array_of(list(map(domain.field, (points / points.height()).list())), *rows.shape)
 
 

@@ -209,14 +209,13 @@ def find_sparse_point(face: Face, demands: Demands) -> ExactSum:
     """Rivals that sparse squares let through are added, and the squares are sought again."""
     cone, local = face.cone, face.best.local
     for _ in range(RETRIES):
-        if not (squares := short_squares(cone, goal_of(face, demands), LONGEST_SPARSE)):
-            break
+        squares = short_squares(cone, goal_of(face, demands), LONGEST_SPARSE)
         terms = (found := ExactSum(cone.domain, squares)).expanded(cone.moments.scenario)
         exact = cone.exact_functional(cone.numbered(cone.domain, terms))
         values = approximate(cone.domain, exact / boxed(exact[0])).real
         if local.maximum(-values[local.variables]) <= demands.visibility:
             return found
-    raise CertificateNotFound("no sparse squares were found")
+    raise CertificateNotFound("a rival came too near each set of sparse squares")
 
 
 def keeps_self_test(proof: Proof, demands: Demands) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ from ...gram.rigidity import Rigidity
 from ...gram.short import short_squares
 from ...kernel.strategies import all_strategies, word_values
 from ...quantum.model import Model
+from ...running.routes import optional
 from ...sage_types import Floats
 from ...sdp.reduction import Reduction
 from ..given.stages import bell_polynomials
@@ -70,23 +70,25 @@ class PairCone:
     @cached_property
     def _levels(self) -> list[PairCone]:
         """Squares of single letters are the shortest, where there are any."""
-        with suppress(CertificateNotFound):
-            return [PairCone(self.model, 1), self]
-        return [self]
+        letters = optional("a pair's cone", "level 1", lambda: PairCone(self.model, 1))
+        return [letters, self] if letters else [self]
 
-    def squares_near(self, values: Floats, width: float, firmness: int) -> list[Square] | None:
+    def squares_near(self, values: Floats, width: float, firmness: int) -> list[Square]:
         s = np.linalg.lstsq(self.polynomial_values, values, rcond=None)[0]
         moves = np.eye(len(s))[1:] - np.outer(s[1:] / s[0], np.eye(1, len(s)))
         rows = np.vstack([moves, -moves]) + width * np.eye(1, len(s))
         rank = partial(self.rigidity.rank, self.face.moments.words)
         goal = Goal(self.polynomials, rows, lambda n: rank(n) >= firmness, list(s[1:] / s[0]))
-        return short_squares(self.face, goal) if goal.suffices(self.face.basis) else None
+        if not goal.suffices(self.face.basis):
+            raise CertificateNotFound("these nullifiers do not hold the pair in place")
+        return short_squares(self.face, goal)
 
     def atom(self, point: Floats, width: float) -> Atom | None:
         """Find squares whose coefficients are within ``width`` of the point's, at constant 1."""
         firmness = self.is_entangled * self.rigidity.rank(self.face.moments.words, self.face.basis)
         for cone in self._levels:
-            if squares := cone.squares_near(self.values @ point, width, firmness):
+            near = partial(cone.squares_near, self.values @ point, width, firmness)
+            if squares := optional("a pair's squares", f"the width {width}", near):
                 scenario, domain = self.model.scenario, cone.face.domain
                 total = expand_squares(scenario, domain, squares)
                 words = word_values(scenario, self.strategies, list(total))

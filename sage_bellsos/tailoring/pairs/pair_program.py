@@ -69,6 +69,7 @@ class Scores:
         places = np.tile(np.arange(len(chosen[0])), len(tables)), np.concatenate(picked)
         shape = len(chosen[0]), slots
         self.counts = scipy.sparse.csr_matrix((np.ones(len(places[0])), places), shape)
+        self.rival_counts = np.zeros((0, slots))
         self.cuts = np.arange(0, shape[0], 1 + shape[0] // NEW_CUTS)
 
     def _slots(self, site: Site) -> tuple[Integers, list[Integers]]:
@@ -111,18 +112,25 @@ class Scores:
     def _add_rivals(self, rivals: RivalPoints, values: Floats) -> None:
         scores = self.counts @ values / (self.mean @ values)
         table = 1 - scores[self.row_of].reshape(list(map(len, self.choices)))
-        known = len(rivals.points)
         rivals.extend(contract(table, self._to_projectors), 1 - scores.min())
-        for point in rivals.points[known:].reshape(-1, *(m.shape[1] for m in self._to_projectors)):
-            weights = contract(point, [m.T for m in self._to_projectors]).ravel()
-            row = np.bincount(self.row_of, weights, len(scores)) @ self.counts[: len(scores)]
-            self.counts = scipy.sparse.vstack([self.counts, row]).tocsr()
+        new = rivals.points[len(self.rival_counts) :]
+        tables = new.reshape(-1, *(m.shape[1] for m in self._to_projectors))
+        signed = (contract(t, [m.T for m in self._to_projectors]).ravel() for t in tables)
+        weights = np.reshape([np.bincount(self.row_of, q) for q in signed], (-1, len(scores)))
+        self.rival_counts = np.vstack([self.rival_counts, weights @ self.counts])
 
     def scores(self, values: Floats) -> Floats:
-        """Return the score of each row, after adding the rivals that do better than those known."""
+        """
+        Return the strategies' scores, and then the rivals', among which better ones are sought.
+        """
         if self.rivals:
             self._add_rivals(self.rivals, values)
-        return self.counts @ values
+        return np.append(self.counts @ values, self.rival_counts @ values)
+
+    def _known_rows(self, matrix: Floats) -> Floats:
+        strategies = self.cuts[self.cuts < self.counts.shape[0]]
+        rivals = self.cuts[self.cuts >= self.counts.shape[0]] - self.counts.shape[0]
+        return np.vstack([self.counts[strategies] @ matrix, self.rival_counts[rivals] @ matrix])
 
     def visibility(self, values: Floats) -> float:
         return float(1 - self.scores(values).min() / (self.mean @ values))
@@ -133,7 +141,7 @@ class Scores:
         """Call ``best`` on more and more strategies' rows, until its answer holds for them all."""
 
         def relaxed() -> tuple[float, Trial]:
-            x = best(rows := self.counts[self.cuts] @ matrix)
+            x = best(rows := self._known_rows(matrix))
             return float(1 - (rows @ x).min() / (self.mean @ matrix @ x)), [x]
 
         def greatest(point: Trial) -> float:

@@ -53,11 +53,8 @@ def search_pairs(
     with Progress("tailor") as progress:
         for hub in unlike_parties(space.unit_state, space.free):
             progress.update(f"party {hub} as the hub")
-            ceiling = (
-                kept.best.visibility - TIE * widened(tolerance, kept.best.visibility, aim)
-                if kept
-                else 1
-            )
+            least = kept.best.visibility if kept else 1
+            ceiling = least - widened(TIE * tolerance * bool(kept), least, aim)
             pairs = _best_at_hub(space, scenario, hub, tolerance, aim, ceiling)
             if pairs and pairs.best.visibility < ceiling:
                 kept = pairs

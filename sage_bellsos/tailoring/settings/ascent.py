@@ -298,7 +298,7 @@ class Landscape:
         for _ in range(RIVAL_ROUNDS):
             rivals = RivalPoints(self._rivals, settings)
             program = PenalisedProgram(self._plain.copy(rivals))
-            gap = CURVED * max(1 - start.value, LEAST_VIOLATION)
+            gap = CURVED / 2 * max(1 - start.value, LEAST_VIOLATION)
             try:
                 value = self._model(program, settings, SCREEN.penalty, gap).value
             except np.linalg.LinAlgError:

@@ -16,6 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -23,9 +24,10 @@ import numpy as np
 
 from ...algebra.levels import Level
 from ...algebra.scenario import Scenario
-from ...errors import CertificateNotFound, TooLarge, warn_user
+from ...errors import CertificateNotFound, warn_user
 from ...kernel.proof import Proof
 from ...quantum.model import Model
+from ...running.routes import Attempts, Route
 from ...running.size_limits import check_size, limits
 from ..given.infidelity import INFIDELITY, widened
 from ..given.stages import VIOLATION
@@ -38,6 +40,7 @@ from .ties import unlike_parties
 
 FORMS, ATTEMPTS = 8, 3  # real forms compared; exact settings tailored to
 CHEAP = 50  # moments, up to which the other aim climbs from textbook settings too
+NO_VIOLATION = "no settings gave a violation"
 WEAK = 0.9  # a figure above this suggests weak entanglement, and narrow settings
 # Shares of the loss that the tolerance allows. The settings get most of it, since their
 # denominators lengthen every later number; rounding them, and the proof, each get the least
@@ -236,14 +239,20 @@ class Search:
         )
         return known or seen
 
+    def _proved(self, scenario: Scenario, level: Level, exact: ExactSettings, left: float) -> Proof:
+        return self.prove(self.space.model(scenario, exact), level, left, self.aim)
+
     def attempt(self, scenario: Scenario, level: Level, may_climb: bool) -> Proof:
-        failure: Exception = CertificateNotFound("no settings gave a violation")
         self.record = 1
         may_relabel = not isinstance(level, (list, tuple))  # listed words name their settings
         candidates = self._candidates(*self._best_form(scenario, level), may_relabel, may_climb)
-        for (_, exact), tolerance in islice(candidates, ATTEMPTS):
-            try:
-                return self.prove(self.space.model(scenario, exact), level, tolerance, self.aim)
-            except (CertificateNotFound, TooLarge) as error:
-                failure = error
-        raise failure
+        routes = (
+            Route(
+                f"settings rated {figure:.4f}",
+                partial(self._proved, scenario, level, exact, left),
+            )
+            for (figure, exact), left in islice(candidates, ATTEMPTS)
+        )
+        for _, proof in (attempts := Attempts("a proof at the settings found", routes)):
+            return proof
+        raise attempts.failure() if attempts.failures else CertificateNotFound(NO_VIOLATION)
