@@ -20,7 +20,7 @@ from ...gram.exact_sum import PAGE, ExactSum, length
 from ...kernel.proof import Proof
 from ...quantum.model import Model
 from ...running.progress import Progress
-from ...running.routes import Route, first_result
+from ...running.routes import Route, first_result, optional
 from .infidelity import INFIDELITY, RivalPoints, widened
 from .stages import (
     Demands,
@@ -51,7 +51,6 @@ class _Tailoring:
         self.best = find_optimum(self.cone, level, rivals)
         self.tolerance = widened(tolerance, self.best.optimum.visibility, aim)
         self.allowed = allowed_visibility(self.best, self.tolerance)
-        self.squares: ExactSum | None = None
 
     @cached_property
     def whole(self) -> Face:
@@ -79,21 +78,20 @@ class _Tailoring:
             raise CertificateNotFound("on fewer words, the self-test would be lost")
         return proof
 
+    @cached_property
+    def matrices(self) -> ExactSum:
+        return find_integer_point(self.whole, self.allowed)
+
     def sparse(self) -> Proof:
-        self.squares = find_sparse_point(self.thin, self.demands)
-        if self.squares.size() > PAGE:
-            raise CertificateNotFound("the sparse squares are long")
-        return self._self_testing(self.squares)
-
-    def has_no_long_squares(self) -> str | None:
-        return None if self.squares and self.squares.size() > PAGE else "none were found"
-
-    def long_sparse(self) -> Proof:
-        assert self.squares is not None
-        return self._self_testing(self.squares)
+        squares = find_sparse_point(self.thin, self.demands)
+        if squares.size() > PAGE:
+            other = optional("a sum to compare with", "Gram matrices", lambda: self.matrices)
+            if other and other.size() < squares.size():
+                raise CertificateNotFound("Gram matrices are shorter")
+        return self._self_testing(squares)
 
     def in_integers(self) -> Proof:
-        return make_proof(self.model, find_integer_point(self.whole, self.allowed))
+        return make_proof(self.model, self.matrices)
 
     def is_far_too_large(self) -> str | None:
         is_large = len(self.cone.free) > MANY_NULLIFIERS and self.has_long_numbers()
@@ -121,7 +119,6 @@ def tailor_to(model: Model, level: Level, tolerance: float, aim: str) -> Proof:
                     work.in_fewer_integers,
                     work.is_far_too_large,
                 ),
-                Route("long sparse squares", work.long_sparse, work.has_no_long_squares),
                 Route("rounded squares", work.rounded),
             ]
             return first_result("an exact proof", routes)

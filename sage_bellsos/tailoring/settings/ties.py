@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from itertools import combinations, permutations
+from math import prod
 
 import numpy as np
 
@@ -53,14 +54,24 @@ def relabellings(scenario: Scenario, ties: Ties) -> list[Relabelling]:
 
 
 def unlike_parties(state: Floats, among: Collection[int]) -> list[int]:
-    """Return the last party of each sort, as told by the purities of the marginals that hold it."""
+    """
+    Return the last party of each sort. Sorts are told apart by the purities of the marginals that
+    hold the party, with and without a measurement in its own basis.
+    """
 
-    def purity(part: tuple[int, ...]) -> float:
-        rows = np.moveaxis(state, part, range(len(part)))
-        rows = rows.reshape(np.prod(rows.shape[: len(part)]), -1)
-        return round(float(np.linalg.norm(rows @ rows.conj().T)), DIGITS)
+    def purities(party: int, others: tuple[int, ...]) -> tuple[float, ...]:
+        rows = np.moveaxis(state, (party, *others), range(1 + len(others)))
+        branches = rows.reshape(len(rows), prod(rows.shape[1 : 1 + len(others)]), -1)
+        parts = branches.reshape(-1, branches.shape[-1]), branches
+        norms = (np.linalg.norm(x @ x.conj().swapaxes(-1, -2)) for x in parts)
+        return len(others), *(round(float(norm), DIGITS) for norm in norms)
 
-    sizes = range(1, min(LARGEST_PART, state.ndim // 2) + 1)
-    parts = {part: purity(part) for k in sizes for part in combinations(range(state.ndim), k)}
-    sorts = {p: sorted((len(part), x) for part, x in parts.items() if p in part) for p in among}
+    sorts = {
+        p: sorted(
+            purities(p, others)
+            for size in range(min(LARGEST_PART, state.ndim - 1))
+            for others in combinations(set(range(state.ndim)) - {p}, size)
+        )
+        for p in among
+    }
     return sorted({tuple(sort): p for p, sort in sorted(sorts.items())}.values(), reverse=True)
