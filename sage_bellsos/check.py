@@ -26,8 +26,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from itertools import chain, count
-from math import gcd, inf, isqrt, lcm, prod
+from functools import cache
+from itertools import chain, combinations, count, product
+from math import ceil, comb, floor, gcd, inf, isqrt, lcm, prod
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -35,12 +36,14 @@ Complex = tuple[Fraction, Fraction]  # a complex number
 Word = tuple[tuple[int, int, int], ...]
 Place = tuple[Any, ...]  # a word, a place in a matrix, or indices
 Sparse = dict[Place, "Number"]
+Strategy = Sequence[Sequence[int]]  # an outcome, by party and setting
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 FRACTION = "-?[0-9]+(/[1-9][0-9]*)?"
 LOCAL_WORK = 10**6  # products for the local bound, which take some ten seconds
 DIFFERENCE = "the bound minus the expression"
+EFFICIENCY = "misses missed interval local_models"  # the keys of that part of a violation
 MATRIX_BITS = 2**13  # the most precision with which a matrix is shown to be positive definite
 PRIME = 2**61 - 1
 
@@ -297,6 +300,9 @@ class Number:
                 top[k] += c * scale
         return Number(self.field, top, bottom)
 
+    def __sub__(self, other: Number) -> Number:
+        return self + -other
+
     def __mul__(self, other: Number) -> Number:
         self.field.spend(len(self.top) * len(other.top))
         top = [0] * (len(self.top) + len(other.top))
@@ -326,7 +332,7 @@ class Number:
                     a.pop()
             a, b, u, v = b, a, v, u
         field.source.need(b, "the polynomial is reducible")
-        return v * Number(field, [(1 / b[0]).numerator], (1 / b[0]).denominator)
+        return v * field.rational(1 / b[0])
 
     def require_real(self) -> None:
         need(self.conjugate() == self, "a number is not real, or the polynomial is reducible")
@@ -358,6 +364,13 @@ class Number:
 
     def __str__(self) -> str:
         return in_powers([Fraction(c, self.bottom) for c in self.top], self.field.name)
+
+
+def value_at(polynomial: Sequence[Number], x: Number) -> Number:
+    total = x.field.zero
+    for c in reversed(polynomial):
+        total = total * x + c
+    return total
 
 
 def in_powers(coefficients: Sequence[Fraction | int], name: str) -> str:
@@ -412,6 +425,13 @@ class Field:
         choices = ("a" if k == 0 else "alpha" + f"_{k}" * (k > 1) for k in count())
         self.name = next(name for name in choices if name not in taken)
 
+    def definition(self) -> list[str]:
+        """Return a line that says what the root's name stands for, unless all is rational."""
+        if len(self.polynomial) == 2:
+            return []
+        equation, place = in_powers(self.polynomial, self.name), self.root.describe(*self.disc)
+        return [f"Here {self.name} is the only root of {equation} = 0 {place}."]
+
     def spend(self, work: int) -> None:
         self.budget -= work
         need(self.budget >= 0, "the proof is too large; try --scale")
@@ -430,11 +450,11 @@ class Field:
             need(x.conjugate() == x and x.sign() > 0, f"{what} is not positive")
         return x
 
+    def rational(self, q: Fraction | int) -> Number:
+        return Number(self, [q.numerator], q.denominator)
+
     def substitute(self, polynomial: Sequence[int], x: Number) -> Number:
-        total = self.zero
-        for c in reversed(polynomial):
-            total = total * x + Number(self, [c])
-        return total
+        return value_at(list(map(self.rational, polynomial)), x)
 
 
 def collect(pairs: Iterable[tuple[Key, Number]]) -> dict[Key, Number]:
@@ -761,6 +781,8 @@ class Realization:
                 mirrored == {(i, j): m[i] * c for (i, j), c in inverse.items()},
                 "the observable is not unitary",
             )
+        self.norm = self.overlap(())
+        need(self.norm.sign() > 0, "the state is zero")
 
     def overlap(self, word: Word) -> Number:
         """Return the word's expectation, times the squared norm of the state."""
@@ -781,12 +803,18 @@ class Realization:
             )
         return total
 
-    def check_attains(self, difference: Iterable[tuple[Word, Number]]) -> None:
-        need(self.overlap(()).sign() > 0, "the state is zero")
-        need(
-            not collect((0, c * self.overlap(word)) for word, c in difference),
-            "the bound is not attained",
-        )
+    def expectation(self, polynomial: Sparse) -> Number:
+        total = sum((c * self.overlap(w) for w, c in polynomial.items()), self.algebra.field.zero)
+        return total * self.norm.inverse() if total else total
+
+    def conjugate_expectation(self, polynomial: Sparse) -> Number:
+        """Return the expectation when the state and the projectors are conjugated."""
+        orders = self.algebra.outcomes
+        mirrored = {
+            tuple((p, x, orders[p][x] - k) for p, x, k in word): c.conjugate()
+            for word, c in polynomial.items()
+        }
+        return self.expectation(mirrored).conjugate()
 
     def spans(self, party: int, copies: int) -> bool:
         """Tell whether a party's words span all matrices, on it alone or beside its conjugate."""
@@ -839,7 +867,7 @@ def scaled_to_one(vector: Sparse) -> Sparse:
 
 def check_realization(description: Node, known: Known) -> str:
     r = known.realization = Realization(description, known.algebra)
-    r.check_attains(known.difference.items())
+    need(not r.expectation(known.difference), "the bound is not attained")
     heading = f"The bound is attained, in dimensions {r.dimensions}, by this target:"
     return "\n".join([heading, *r.show()])
 
@@ -888,15 +916,35 @@ def check_self_test(description: Node, known: Known) -> str:
             "it, local isometries extract the target's state, and the action of its unitaries."
         )
     need(any(r.spans(p, 2) for p in parties), "the realization is equivalent to its conjugate")
-    r.check_attains(
-        (tuple((p, x, algebra.outcomes[p][x] - k) for p, x, k in w), c.conjugate())
-        for w, c in difference.items()
-    )
+    need(not r.conjugate_expectation(difference), "the bound is not attained by the conjugate")
     return (
         "Attaining the bound self-tests that target up to complex conjugation: any state and\n"
         "unitaries that attain it have the moments of a mixture of the target and its conjugate,\n"
         "which in orthonormal bases has the conjugate state and the transposed unitaries."
     )
+
+
+def check_refutation(description: Node, known: Known) -> str:
+    """Check a maximiser whose moments are those of no mixture of the target and its conjugate."""
+    given, terms = description.entries("realization observable")
+    algebra, target = known.algebra, known.realization
+    other, observable = Realization(given, algebra), algebra.polynomial(terms)
+    given.need(not other.expectation(known.difference), "the bound is not attained")
+    wanted, found = target.expectation(observable), other.expectation(observable)
+    terms.need((found - wanted).is_unit(), "it has the same expectation as on the target")
+    terms.need(
+        target.conjugate_expectation(observable) == wanted
+        or target.conjugate_expectation(known.difference).is_unit(),
+        "it differs between the target and its conjugate, which attains the bound too",
+    )
+    lines = [
+        "Attaining the bound does NOT self-test that target, even up to complex conjugation.",
+        f"The bound is also attained, in dimensions {other.dimensions}, by",
+        *other.show(),
+        f"There the operator\n      {algebra.show(observable)}",
+        f"has expectation {found}, but on the target it has {wanted}.",
+    ]
+    return "\n".join(lines)
 
 
 # Robustness
@@ -946,7 +994,7 @@ def check_robustness(description: Node, known: Known) -> str:
             for (j, i, u), a in fidelity.items()
             for v, b in table.get((j[0], i[0]), {}).items()
         )
-    total = [((), offset + -field.one), *((w, c) for (_, _, w), c in fidelity.items())]
+    total = [((), offset - field.one), *((w, c) for (_, _, w), c in fidelity.items())]
     total += [(w, slope * c) for w, c in known.difference.items()]
     found, _ = r.algebra.sum_of_squares(squares)
     squares.need(
@@ -966,7 +1014,7 @@ def check_robustness(description: Node, known: Known) -> str:
 def largest(values: Iterable[Number]) -> Number:
     best, *others = dict.fromkeys(values)
     for x in others:
-        best = x if (x + -best).sign() > 0 else best
+        best = x if (x - best).sign() > 0 else best
     return best
 
 
@@ -1005,20 +1053,26 @@ def local_maximum(
     return largest(values)
 
 
-def check_local_bound(description: Node, known: Known) -> str:
-    algebra, expression = known.algebra, known.expression
-    value, unit = description.entries("value root_of_unity")
+def roots_of_unity(unit: Node, algebra: Algebra) -> list[Number]:
+    """Return the powers of a number whose order is the least common multiple of the outcomes."""
     field, order = algebra.field, lcm(*(d for row in algebra.outcomes for d in row))
-    stated, root, powers = field.read(value), field.read(unit), [field.one]
+    root, powers = field.read(unit), [field.one]
     field.spend(order * 10**4)
     for _ in range(order - 1):
         powers.append(powers[-1] * root)
-    # Any root of this exact order gives all the values that a strategy can have.
-    proper = (powers[k] + -field.one for k in range(1, order) if order % k == 0)
+    proper = (powers[k] - field.one for k in range(1, order) if order % k == 0)
     unit.need(
         powers[-1] * root == field.one and all(x.is_unit() for x in proper),
         f"its order is not {order}",
     )
+    return powers
+
+
+def check_local_bound(description: Node, known: Known) -> str:
+    algebra, expression, field = known.algebra, known.expression, known.algebra.field
+    value, unit = description.entries("value root_of_unity")
+    # Any root of the right order gives all the values that a strategy can have.
+    stated, powers = field.read(value), roots_of_unity(unit, algebra)
     need(
         all(len({y[0] for y in w}) == len(w) for w in expression),
         "a word has two letters of a party",
@@ -1027,7 +1081,7 @@ def check_local_bound(description: Node, known: Known) -> str:
     if found is None:
         return f"NOT CHECKED: the file's local bound, {stated}. That is too much work; try --scale."
     value.need(found == stated, f"the local bound is {found}")
-    gap = "below" if (known.bound + -found).sign() > 0 else "not below"
+    gap = "below" if (known.bound - found).sign() > 0 else "not below"
     return (
         f"The local bound is {found.about()}. That is {gap} the bound above.\n"
         "It is the expression's maximum when each unitary with Y^d = 1 is a d-th root of unity."
@@ -1063,6 +1117,262 @@ def check_constraint(description: Node, algebra: Algebra) -> tuple[str, Sparse]:
         (algebra.multiply(u + w, v), c * x) for (u, v), c in used.items() for w, x in p.items()
     )
     return f"Assume that\n      {algebra.show(p)}\n{claims[str(kind.value)]}.", collect(products)
+
+
+# Violations. An event is a tuple of letters (party, setting, outcome), with at most one for each
+# party, and none for a setting's last outcome. A table maps events to numbers.
+
+
+def events_of(options: Iterable[Iterable[tuple[int, int, int]]]) -> Iterator[Word]:
+    """Yield each way to take one of each party's letters, or none; the last party runs fastest."""
+    return (sum(parts, ()) for parts in product(*([(), *((y,) for y in own)] for own in options)))
+
+
+class Polytope:
+    """The events of a scenario, and its deterministic strategies."""
+
+    def __init__(self, outcomes: list[list[int]], algebra: Algebra) -> None:
+        self.outcomes, self.field, self.names = outcomes, algebra.field, algebra.names
+        self.field.spend(10**4 * prod(1 + sum(row) - len(row) for row in outcomes))
+        self.letters = [
+            [(p, x, a) for x, d in enumerate(row) for a in range(d - 1)]
+            for p, row in enumerate(outcomes)
+        ]
+        self.events = list(events_of(self.letters))
+        self.noise = {
+            event: Number(self.field, [1], prod(outcomes[p][x] for p, x, _ in event))
+            for event in self.events
+        }
+
+    def strategy(self, node: Node) -> Strategy:
+        rows = zip(node.items(len(self.outcomes)), self.outcomes)
+        return [list(map(Node.whole, row.items(len(orders)), orders)) for row, orders in rows]
+
+    def mixture(self, node: Node) -> Iterator[tuple[Node, list[Word]]]:
+        """Yield each weight, and the events that its strategy makes certain."""
+        for weight, given in (pair.items(2) for pair in node.items()):
+            answers = self.strategy(given)
+            self.field.spend(100 * len(self.events))
+            own = ([(p, x, a) for p, x, a in row if answers[p][x] == a] for row in self.letters)
+            yield weight, list(events_of(own))
+
+    def maximum(self, coefficients: list[Fraction]) -> Fraction:
+        """Try each outcome of each setting; the last party responds."""
+        scale = lcm(*(c.denominator for c in coefficients))
+        tables = {tuple(int(c * scale) for c in coefficients)}
+        for orders, letters in zip(self.outcomes[:-1], self.letters):
+            earlier, tables = tables, set()
+            for table in earlier:
+                self.field.spend(10 * prod(orders) * len(table))
+                n = len(table) // (1 + len(letters))
+                rows = {y[1:]: table[k * n : k * n + n] for k, y in enumerate(letters, 1)}
+                for answers in product(*map(range, orders)):
+                    used = (rows[y] for y in enumerate(answers) if y in rows)
+                    tables.add(tuple(map(sum, zip(table[:n], *used))))
+
+        def response(table: tuple[int, ...]) -> int:
+            best = [0] * len(self.outcomes[-1])
+            for (_, x, _), c in zip(self.letters[-1], table[1:]):
+                best[x] = max(best[x], c)
+            return table[0] + sum(best)
+
+        return Fraction(max(map(response, tables)), scale)
+
+    def name(self, event: Word) -> str:
+        return f"P({','.join(f'{self.names[p, x]}={a}' for p, x, a in event)})"
+
+
+def check_behavior(description: Node, behavior: Sparse, algebra: Algebra) -> list[str]:
+    """Check that a realization gives the behaviour, by P_a = sum of z^(-a k) Y^k / d."""
+    given, unit = description.entries("realization root_of_unity")
+    r, powers = Realization(given, algebra), roots_of_unity(unit, algebra)
+    overlap, field, order = cache(r.overlap), algebra.field, len(powers)
+    for event, probability in behavior.items():
+        orders, total = [algebra.outcomes[p][x] for p, x, _ in event], field.zero
+        field.spend(1000 * prod(orders))
+        for exponents in product(*map(range, orders)):
+            phase = sum(order // d * k * a for d, k, (_, _, a) in zip(orders, exponents, event))
+            word = tuple((p, x, k) for (p, x, _), k in zip(event, exponents) if k)
+            total += powers[-phase % order] * overlap(word)
+        given.need(
+            total == probability * r.norm * field.rational(prod(orders)),
+            "it does not give the behaviour",
+        )
+    return [
+        f"That behaviour comes, in dimensions {r.dimensions}, from",
+        *r.show(),
+        f"Outcome k of d is the eigenvalue ({powers[1]})^({order}*k/d).",
+    ]
+
+
+def check_visibility(mixture: Node, polytope: Polytope, behavior: Sparse, excess: Sparse) -> str:
+    """Check that p = sum of w D + (1 - t) q, and S(p) - S(q) = t (L - S(q)), for the noise q."""
+    field, noise = polytope.field, polytope.noise
+    terms: list[tuple[Word, Number]] = []
+    for weight, events in polytope.mixture(mixture):
+        w = field.read(weight)
+        weight.need(w.conjugate() == w and w.sign() >= 0, "the weight is negative, or not real")
+        terms += ((event, w) for event in events)
+    total = collect(terms)
+    t = total.get((), field.zero)
+    rest = collect((e, p - (field.one - t) * noise[e]) for e, p in behavior.items())
+    mixture.need(total == rest, "the strategies and the noise do not add up to the behaviour")
+    gain, centre = (
+        sum((c * p[e] for e, c in excess.items()), field.zero) for p in (behavior, noise)
+    )
+    need(gain == (field.one - t) * centre, "the inequality is not tight where the mixture ends")
+    if (t - field.one).sign() <= 0:
+        return "The behaviour is local: it is a mixture of deterministic strategies."
+    return (
+        f"The behaviour exceeds that bound by {gain.about()}.\n"
+        f"The least visibility is {t.inverse().about()}.\n"
+        "Mixed with uniformly random outcomes, the behaviour is local while its share is at most\n"
+        "that, and with any larger share it violates the inequality."
+    )
+
+
+def sign_at_roots(f: list[Number], g: list[Number], ends: Sequence[Number]) -> int:
+    """
+    Add up the signs of g at the distinct roots of f between two ends, which must not be roots.
+
+    By the theorem of Sturm and Tarski, that is the loss of sign changes, from one end to the other,
+    in the sequence that starts with f and f'g, and goes on with minus each remainder.
+    """
+    field, sequence = f[0].field, [f]
+    rest = [field.zero] * (len(f) + len(g))
+    for (j, a), (k, b) in product(enumerate(f[1:]), enumerate(g)):
+        rest[j + k] += field.rational(j + 1) * a * b
+    while any(rest):
+        while not rest[-1]:
+            rest.pop()
+        # Positive factors change no sign: this one keeps numbers short, and `lead` spares inverses.
+        unit = Number(
+            field, [lcm(*(c.bottom for c in rest))], gcd(*(n for c in rest for n in c.top))
+        )
+        sequence.append(divisor := [c * unit for c in rest])
+        rest, sign = [-c for c in sequence[-2]], field.rational(divisor[-1].sign())
+        while len(rest) >= len(divisor):
+            field.spend(1000 * len(rest))
+            lead, top, shift = sign * divisor[-1], sign * rest[-1], len(rest) - len(divisor)
+            below = [field.zero] * shift + divisor[:-1]
+            rest = [c * lead - top * d for c, d in zip(rest, below)]
+    signs = ([s for h in sequence if (s := value_at(h, end).sign())] for end in ends)
+    before, after = (sum(s != t for s, t in zip(row, row[1:])) for row in signs)
+    return before - after
+
+
+def with_losses(seen: Polytope, lossless: Sparse, missed: Strategy) -> Sparse:
+    """Return the behaviour that is seen: its coefficients, by event and power of the efficiency."""
+    terms: list[tuple[Place, Number]] = []
+    for event in seen.events:
+        # Each letter stands for eta P + (1 - eta) m, where m is 1 if a miss gives its outcome.
+        stand_ins = [(p, x, a) for p, x, a in event if missed[p][x] == a]
+        seen.field.spend(300 * 3 ** len(stand_ins))
+        for size in range(len(stand_ins) + 1):
+            for lost in combinations(stand_ins, size):
+                c, clicks = lossless[tuple(y for y in event if y not in lost)], len(event) - size
+                terms += (
+                    ((event, clicks + k), c * seen.field.rational((-1) ** k * comb(size, k)))
+                    for k in range(size + 1)
+                )
+    return collect(terms)
+
+
+def check_efficiency(
+    description: Node, ideal: Polytope, seen: Polytope, behavior: Sparse, excess: Sparse
+) -> str:
+    """Check local models at a root of the excess, for each way to answer a missed click."""
+    _, answers, interval, models = description.entries(EFFICIENCY)
+    field, is_kept, lossless = seen.field, seen is not ideal, dict(behavior)
+    for event in seen.events:  # a last outcome takes the rest, and those events come earlier
+        for k, (p, x, a) in enumerate(event):
+            if a == ideal.outcomes[p][x] - 1:
+                others = (lossless[(*event[:k], (p, x, b), *event[k + 1 :])] for b in range(a))
+                lossless[event] = lossless[event[:k] + event[k + 1 :]] - sum(others, field.zero)
+    missed, length = seen.strategy(answers), len(seen.outcomes) + 1
+    answers.need(not is_kept or missed == ideal.outcomes, "a kept miss is the further outcome")
+    f = [field.zero] * length
+    for (event, k), c in with_losses(seen, lossless, missed).items():
+        f[k] += excess[event] * c
+    while f and not f[-1]:
+        f.pop()
+    low, high = (end.fraction(field.longest) for end in interval.items(2))
+    ends = field.rational(low), field.rational(high)
+    interval.need(
+        0 <= low < high <= 1
+        and value_at(f, ends[0]).sign()
+        and value_at(f, ends[1]).sign() > 0
+        and sign_at_roots(f, [field.one], ends) == 1,
+        "it does not isolate an efficiency past which the inequality is violated",
+    )
+    given = models.items(1 if is_kept else prod(map(prod, ideal.outcomes)))
+    ways = product(*(product(*map(range, row)) for row in ideal.outcomes))
+    sign = cache(lambda w: sign_at_roots(f, list(w), ends))
+    for model, way in zip(given, [missed] if is_kept else ways):
+        terms: list[tuple[Place, Number]] = []
+        for weight, events in seen.mixture(model):
+            w = tuple(map(field.read, weight.items(length)))
+            weight.need(
+                all(c.conjugate() == c for c in w) and sign(w) >= 0,
+                "the weight is negative, or not real",
+            )
+            terms += (((event, k), c) for event in events for k, c in enumerate(w) if c)
+        model.need(
+            collect(terms) == with_losses(seen, lossless, way),
+            "the strategies do not add up to the behaviour with losses",
+        )
+    down, up = (decimal(Fraction(n, 10**12)) for n in (floor(low * 10**12), ceil(high * 10**12)))
+    kept, merged = "is kept as the further outcome", "is merged into a fixed outcome of its setting"
+    return (
+        f"Let each detector click with probability eta, where a miss {kept if is_kept else merged}.\n"
+        f"If misses give the outcomes {missed}, by party and setting, the expression\n"
+        "less its local bound is\n      "
+        + "\n    + ".join(f"({c})*eta^{k}" for k, c in enumerate(f) if c)
+        + f"\nThe least efficiency is a root of that, between {down} and {up}.\n"
+        "Just above it, the inequality is violated. At or below it, what is seen is local"
+        + ("." if is_kept else ",\nwhichever outcomes the misses give.")
+    )
+
+
+def check_violation(description: Node, known: Known) -> str:
+    algebra, field = known.algebra, known.algebra.field
+    table, source, coefficients, bound, mixture, efficiency = description.entries(
+        "behavior source coefficients local_bound mixture efficiency"
+    )
+    need((mixture.value is None) != (efficiency.value is None), "give a mixture or an efficiency")
+    ideal = seen = Polytope(algebra.outcomes, algebra)
+    if efficiency.value is not None:
+        misses = efficiency.entries(EFFICIENCY)[0]
+        misses.need(misses.value in ("merged", "kept"), 'expected "merged" or "kept"')
+        if misses.value == "kept":
+            seen = Polytope([[d + 1 for d in row] for row in algebra.outcomes], algebra)
+    behavior = dict(zip(ideal.events, map(field.read, table.items(len(ideal.events)))))
+    table.need(behavior[()] == field.one, "the first entry is not 1")
+    table.need(all(p.conjugate() == p for p in behavior.values()), "an entry is not real")
+    fractions = [c.fraction(field.longest) for c in coefficients.items(len(seen.events))]
+    local = seen.maximum(fractions)
+    bound.need(bound.fraction(field.longest) == local, f"the local bound is {local}")
+    coefficients.need(any(fractions[1:]), "the expression is constant")
+    excess = dict(zip(seen.events, map(field.rational, [fractions[0] - local, *fractions[1:]])))
+    terms = (f"({c}){f'*{seen.name(e)}' * bool(e)}" for e, c in zip(seen.events, fractions) if c)
+    parties = "; ".join(
+        ", ".join(f"{algebra.names[p, x]}: {d}" for x, d in enumerate(row))
+        for p, row in enumerate(algebra.outcomes)
+    )
+    lines = [
+        f"Proved: let the settings, party by party, have these numbers of outcomes: {parties}.",
+        "Outcomes count from 0. Take the behaviour in which last outcomes have the rest, and",
+        *(f"      {ideal.name(event)} = {p}" for event, p in behavior.items() if event),
+        *([] if source.value is None else check_behavior(source, behavior, algebra)),
+        *["Each setting now gets one further outcome, which only a missed click gives."]
+        * (seen is not ideal),
+        "Over local strategies, the expression\n      " + "\n    + ".join(terms),
+        f"has the maximum {local}.",
+        check_visibility(mixture, ideal, behavior, excess)
+        if efficiency.value is None
+        else check_efficiency(efficiency, ideal, seen, behavior, excess),
+    ]
+    return "\n".join(lines + field.definition())
 
 
 # The claims
@@ -1110,34 +1420,32 @@ def check_bound(value: Node, known: Known) -> str:
         f"      {algebra.show(expression)}",
         f"has expectation at most {bound.about()}.",
     ]
-    if len(field.polynomial) > 2:
-        lines.append(
-            f"Here {field.name} is the only root of {in_powers(field.polynomial, field.name)} = 0 "
-            f"{field.root.describe(*field.disc)}."
-        )
-    return "\n".join(lines)
+    return "\n".join(lines + field.definition())
 
 
 class Claim(NamedTuple):
     check: Callable[[Node, Known], str]  # returns what it has proved, in words
-    needs: str  # the key of the claim that it builds on
+    since: int  # the first version that has it
+    needs: str | None  # the key that it builds on; with none, it is the file's only claim
     allows_constraints: bool = False
 
 
-# Each key of the file, with the first version that has it. Those of version 1 are required.
-KEYS = {
-    **dict.fromkeys(("format", "version", "scenario", "field", "words"), 1),
-    **dict.fromkeys(("expression", "bound", "squares", "realization", "self_test"), 1),
-    **dict.fromkeys(("local_bound", "constraints", "robustness"), 2),
-    "gram": 3,
-}
 # In this order, each is checked unless its key is null or left out.
 CLAIMS = {
-    "bound": Claim(check_bound, "expression", allows_constraints=True),
-    "realization": Claim(check_realization, "bound"),
-    "self_test": Claim(check_self_test, "realization"),
-    "robustness": Claim(check_robustness, "realization"),
-    "local_bound": Claim(check_local_bound, "bound"),
+    "bound": Claim(check_bound, 1, "expression", allows_constraints=True),
+    "realization": Claim(check_realization, 1, "bound"),
+    "self_test": Claim(check_self_test, 1, "realization"),
+    "refutation": Claim(check_refutation, 3, "realization"),
+    "robustness": Claim(check_robustness, 2, "realization"),
+    "local_bound": Claim(check_local_bound, 2, "bound"),
+    "violation": Claim(check_violation, 3, None),
+}
+HEADER = "format version scenario field words"
+# Each key of the file, with the first version that has it. Beside a bound, those of 1 are required.
+KEYS = {
+    **dict.fromkeys([*HEADER.split(), "expression", "squares"], 1),
+    **{"constraints": 2, "gram": 3},
+    **{key: claim.since for key, claim in CLAIMS.items()},
 }
 
 
@@ -1151,22 +1459,26 @@ def check(document: object, scale: int = 1) -> str:
     keys["version"].need(
         version <= max(KEYS.values()), "the format version is newer than this checker"
     )
-    top.entries(
-        " ".join(key for key, first in KEYS.items() if first == 1),
-        " ".join(key for key, first in KEYS.items() if 1 < first <= version),
-    )
+    given = [key for key in CLAIMS if keys[key].value is not None and KEYS[key] <= version]
+    if alone := [key for key in given if CLAIMS[key].needs is None]:
+        top.entries(f"{HEADER} {alone[0]}")
+    else:
+        top.entries(
+            " ".join(key for key, first in KEYS.items() if first == 1),
+            " ".join(key for key, first in KEYS.items() if 1 < first <= version),
+        )
+        keys["bound"].need("bound" in given, "a certificate needs a bound")
     known, lines = Known(version, keys, scale), []
-    keys["bound"].need(known.has("bound"), "a certificate needs a bound")
     for key, claim in CLAIMS.items():
         if known.has(key):
-            keys[key].need(known.has(claim.needs), f"this needs the file's {claim.needs}")
+            keys[key].need(known.has(claim.needs or key), f"this needs the file's {claim.needs}")
             keys["constraints"].need(
                 claim.allows_constraints or not known.has("constraints"),
                 f"a bound under constraints has no {key}",
             )
             with keys[key].blamed():
                 lines.append(claim.check(keys[key], known))
-    if version > 1 and not known.has("local_bound") and not known.has("constraints"):
+    if version > 1 and not (alone or known.has("local_bound") or known.has("constraints")):
         lines.append("NOT CHECKED: the local bound, which the file does not state.")
     return "\n".join(lines)
 
