@@ -30,7 +30,8 @@ from .maxima.maximum import tsirelson_bound
 from .quantum import measurements, states
 from .quantum.numerical import NumericalRealization as _Numerical
 from .quantum.realization import Realization
-from .results.certificate import Certificate, load_certificate
+from .results.certificate import Certificate
+from .results.loading import load_certificate
 from .results.robustness_result import Robustness as _Robustness
 from .results.self_test_result import SelfTest as _SelfTest
 from .results.sum_of_squares import SumOfSquares

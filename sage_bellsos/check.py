@@ -1322,9 +1322,9 @@ def check_efficiency(
             "the strategies do not add up to the behaviour with losses",
         )
     down, up = (decimal(Fraction(n, 10**12)) for n in (floor(low * 10**12), ceil(high * 10**12)))
-    kept, merged = "is kept as the further outcome", "is merged into a fixed outcome of its setting"
+    model_name = "kept as the further outcome" if is_kept else "merged into a fixed outcome"
     return (
-        f"Let each detector click with probability eta, where a miss {kept if is_kept else merged}.\n"
+        f"Let each detector click with probability eta, and a miss be {model_name}.\n"
         f"If misses give the outcomes {missed}, by party and setting, the expression\n"
         "less its local bound is\n      "
         + "\n    + ".join(f"({c})*eta^{k}" for k, c in enumerate(f) if c)

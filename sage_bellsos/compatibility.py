@@ -19,11 +19,13 @@ from .algebra.bell_algebra import from_terms
 from .bounds.npa import NPARelaxation
 from .exact import number_domain
 from .kernel.proof import Proof
-from .kernel.witness import Refutation, Witness
+from .kernel.refutation import Refutation
+from .kernel.self_test import SelfTestProof
 from .quantum.model import least_model
 from .quantum.numerical import NumericalRealization
 from .quantum.realization import Realization, realization_of, terms_of
 from .results.certificate import Certificate, certificate_of
+from .results.loading import load_certificate
 from .results.self_test_result import SelfTest
 from .symbolic import branch
 from .variational import VariationalProblem
@@ -68,6 +70,9 @@ for _package in ("design", "proofs"):
 for _old, _new in MOVED.items():
     _module(_old, import_module(f"{__package__}.{_new}"))
 _module("exact.number_domain", number_domain, _domain=number_domain.number_domain)
+_module(
+    "proofs.certificate", sys.modules[Certificate.__module__], load_certificate=load_certificate
+)
 _module("proofs.witness", Witness=_OldWitness)
 _module("proofs.refutation", Refutation=namedtuple("Refutation", "realization observable"))
 
@@ -102,7 +107,7 @@ def _certificate(self: Certificate, old: OldState) -> Certificate:
     if test is None:
         return certificate_of(proof)
     used = proof if test.certificate is self else test.certificate.proof
-    return certificate_of(proof, Witness(used, test.steps, test.basis, test.conjugation))
+    return certificate_of(proof, SelfTestProof(used, test.steps, test.basis, test.conjugation))
 
 
 @_rebuilds(SelfTest)
@@ -110,9 +115,9 @@ def _self_test(_: SelfTest, old: OldState) -> SelfTest:
     certificate, refutation = old["_certificate"], old["_refutation"]
     if refutation is not None:
         other, observable = refutation
-        refutation = Refutation(other.model, *terms_of(other.model, observable))
+        refutation = Refutation(certificate.proof, other.model, *terms_of(other.model, observable))
     return SelfTest(
-        certificate, old["_witness"] and certificate.witness, refutation, old["_advice"]
+        certificate, old["_witness"] and certificate.test_proof, refutation, old["_advice"]
     )
 
 

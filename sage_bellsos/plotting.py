@@ -17,7 +17,7 @@ from .bounds.geometry import decomposability, slice_outline
 from .bounds.local import local_bound
 from .bounds.npa import npa_bound
 from .bounds.slices import Behavior, moments_of, scenario_of
-from .formats.robustness_summary import unentangled_fidelity, useful_deficit
+from .formats.claims.robustness import unentangled_fidelity, useful_deficit
 from .results.robustness_result import Robustness
 from .running.arguments import sequence
 from .running.parallel import run_all, scan

@@ -23,7 +23,7 @@ from sage_bellsos import (
 from sage_bellsos.algebra.terms import to_terms
 from sage_bellsos.kernel.constraints import Constraint
 from sage_bellsos.kernel.proof import Proof
-from sage_bellsos.results.certificate import certificate_of
+from sage_bellsos.results.certificate import attach, certificate_of
 from sage_bellsos.tailoring import simplification
 
 x = PolynomialRing(QQ, "x").gen()
@@ -157,7 +157,7 @@ def test_only_what_is_proved_is_attached(proved):
     untight = Certificate(proved.expression(), proved.bound(), proved.squares())
     false = certificate_of(replace(proved.proof, squares=proved.proof.all_squares[:1], gram=None))
     wrong = {
-        "witness": replace(proved.witness, steps=proved.witness.steps[:-1]),
+        "test_proof": replace(proved.test_proof, steps=proved.test_proof.steps[:-1]),
         "fidelity_bound": replace(proved.fidelity_bound, slope=proved.fidelity_bound.slope / 2),
     }
     for name, broken in wrong.items():
@@ -169,7 +169,7 @@ def test_only_what_is_proved_is_attached(proved):
             (untight, getattr(proved, name), "about another"),
         ]:
             with pytest.raises(ValueError, match=problem):
-                setattr(certificate, name, claim)
+                attach(certificate, claim)
             with pytest.raises(ValueError, match=problem):
                 certificate_of(certificate.proof, **{name: claim})
             assert getattr(certificate, name) is None
@@ -179,14 +179,14 @@ def test_only_what_is_proved_is_attached(proved):
     with pytest.raises(AttributeError):
         proved.proof = other.proof
     with pytest.raises(TypeError, match="every number"):
-        replace(proved.witness, steps=[dict.fromkeys(proved.witness.steps[0], 0.5)])
+        replace(proved.test_proof, steps=[dict.fromkeys(proved.test_proof.steps[0], 0.5)])
 
 
 def test_simplify_verifies_the_self_test_that_it_derives(proved, monkeypatch):
     halves = [(w / 2, N) for w, N in proved.squares()]
     long = Certificate(proved.expression(), proved.bound(), 2 * halves, proved.realization())
-    assert self_test(long).status() == "proved" and long.simplify().witness.verify()
-    derive = simplification.quick_witness
-    monkeypatch.setattr(simplification, "quick_witness", lambda p: replace(derive(p), steps=[]))
+    assert self_test(long).status() == "proved" and long.simplify().test_proof.verify()
+    derive = simplification.quick_self_test
+    monkeypatch.setattr(simplification, "quick_self_test", lambda p: replace(derive(p), steps=[]))
     with pytest.raises(ValueError, match="self-test does not verify"):
         long.simplify()

@@ -83,7 +83,7 @@ def test_self_tests(old, tmp_path):
     )
     assert str(tests[3].counterexample()[1]) == "A1" and "also attains" in repr(tests[3])
     tests[1].save(tmp_path / "again.json")
-    assert load_certificate(tmp_path / "again.json").witness.verify()
+    assert load_certificate(tmp_path / "again.json").test_proof.verify()
 
 
 def test_other_objects(old):
@@ -117,7 +117,7 @@ def test_what_release_0_2_added(tmp_path):
 @pytest.mark.parametrize("path", sorted(DATA.glob("release_*/*.json")), ids=lambda p: p.stem)
 def test_files(path, capsys):
     proof = load_certificate(path)
-    assert proof.constraints() if path.stem == "constrained" else proof.witness.verify()
+    assert proof.constraints() if path.stem == "constrained" else proof.test_proof.verify()
     assert check.main([str(path)]) == 0
     assert ("Assume" if path.stem == "constrained" else "self-tests") in capsys.readouterr().out
 

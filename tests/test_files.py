@@ -89,7 +89,7 @@ def test_round_trip(documents, name, tmp_path):
     assert verdicts(document, tmp_path) == (True, True)
     loaded = load_certificate(tmp_path / "p.json")
     assert loaded == proof == pickle.loads(pickle.dumps(proof))
-    assert (loaded.witness is None) == (proof.witness is None)
+    assert (loaded.test_proof is None) == (proof.test_proof is None)
 
 
 def test_version_1_still_opens():
@@ -283,4 +283,4 @@ def test_latex_compiles_and_fits(documents, w3, tmp_path):
             ["pdflatex", "-halt-on-error", "p.tex"], cwd=tmp_path, capture_output=True, text=True
         )
         assert run.returncode == 0 and "Overfull" not in run.stdout
-        assert text.count(r"\begin{theorem}") == 1 + (proof.witness is not None)
+        assert text.count(r"\begin{theorem}") == 1 + (proof.test_proof is not None)

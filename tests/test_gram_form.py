@@ -366,7 +366,7 @@ def test_any_changed_character_gets_one_verdict(proof, tmp_path):
 
 def test_a_self_test_numbers_the_images(tmp_path):
     proof = chsh()
-    assert self_test(proof).status() == "proved" and proof.witness.proof is proof.proof
+    assert self_test(proof).status() == "proved" and proof.test_proof.proof is proof.proof
     document = document_of(proof, tmp_path)
     assert verdicts(document, tmp_path) == (True, True)
     reordered = changed(document, ("gram", "relabellings"), document["gram"]["relabellings"][::-1])
@@ -377,11 +377,11 @@ def test_a_self_test_numbers_the_images(tmp_path):
 def test_a_self_test_on_another_proof(tmp_path):
     form = chsh()
     plain = certificate_of(replace(form.proof, squares=form.proof.all_squares[::-1], gram=None))
-    witnesses = [self_test(c).certificate().witness for c in (form, plain)]
-    for own, witness in zip((form, plain), witnesses[::-1]):
-        document = document_of(certificate_of(own.proof, witness), tmp_path)
+    test_proofs = [self_test(c).certificate().test_proof for c in (form, plain)]
+    for own, test_proof in zip((form, plain), test_proofs[::-1]):
+        document = document_of(certificate_of(own.proof, test_proof), tmp_path)
         assert document["version"] == 3 and verdicts(document, tmp_path) == (True, True)
-        assert load_certificate(tmp_path / "saved.json").witness == witness
+        assert load_certificate(tmp_path / "saved.json").test_proof == test_proof
     assert "gram" in document["self_test"] and "gram" not in document
     for path, value in [
         (("version",), 2),

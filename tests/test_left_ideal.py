@@ -11,7 +11,7 @@ from sage_bellsos.algebra.levels import level_words
 from sage_bellsos.algebra.scenario import Scenario
 from sage_bellsos.algebra.terms import to_terms
 from sage_bellsos.errors import VerificationError
-from sage_bellsos.kernel.witness import evaluate
+from sage_bellsos.kernel.self_test import evaluate
 from sage_bellsos.selftest import left_ideal
 from sage_bellsos.selftest.budget import Budget, OutOfWork
 from sage_bellsos.selftest.derivation import derivation

@@ -22,7 +22,7 @@ from sage_bellsos import (
 
 WITH_JSON = ["certificate", "self-test", "robustness"]
 WITHOUT = [
-    *("violation", "realization", "numerical", "polynomial", "squares"),
+    *("realization", "numerical", "polynomial", "squares"),
     *("relaxation", "problem", "relabelling"),
 ]
 
@@ -48,7 +48,7 @@ def results(R):
     }
 
 
-@pytest.mark.parametrize("name", [*WITH_JSON, *WITHOUT, "symbolic", "refuted"])
+@pytest.mark.parametrize("name", [*WITH_JSON, *WITHOUT, "symbolic", "refuted", "violation"])
 def test_sobj_is_a_pickle(results, name, tmp_path):
     result = results[name]
     result.save(tmp_path / "method.sobj")
@@ -87,9 +87,19 @@ def test_a_pickle_gets_no_other_ending(results, name, tmp_path):
     assert os.listdir(tmp_path) == ["run_0.5.sobj"]
 
 
+def test_a_violation_is_a_pickle_unless_its_name_says_otherwise(results, tmp_path):
+    best = results["violation"]
+    with pytest.raises(ValueError, match="saved as JSON.* ends in .json"):
+        best.save(tmp_path / "p.tex")
+    best.save(tmp_path / "p.json")
+    best.save(filename=str(tmp_path / "run_0.5"), compress=False)
+    assert sorted(os.listdir(tmp_path)) == ["p.json", "run_0.5.sobj"]
+    assert repr(load(str(tmp_path / "run_0.5"))) == repr(load_certificate(tmp_path / "p.json"))
+
+
 def test_latex_does_not_replace_a_certificate(results, tmp_path):
     results["certificate"].save(path := tmp_path / "p.json")
-    for name in "certificate", "robustness":
+    for name in "certificate", "robustness", "self-test", "refuted", "violation":
         with pytest.raises(ValueError, match="LaTeX.* ends in .tex"):
             results[name].latex_proof(path)
     assert load_certificate(path).verify()

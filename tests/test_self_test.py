@@ -30,7 +30,7 @@ from sage_bellsos import (
     tailor,
     tsirelson_bound,
 )
-from sage_bellsos.kernel.witness import Witness
+from sage_bellsos.kernel.self_test import SelfTestProof
 from sage_bellsos.selftest import decision
 
 PROVED = {
@@ -73,7 +73,7 @@ def test_the_relations_that_people_want():
 def test_up_to_conjugation():
     test = self_test(tsirelson_bound(inequalities.elegant()))
     assert (test.status(), test.dimension(), test.verify()) == ("proved up to conjugation", 8, True)
-    assert not replace(test._witness, conjugation=False).verify()
+    assert not replace(test._test_proof, conjugation=False).verify()
     psi = floats([test.state()])[0]
     extracted = test.extract(seesaw(inequalities.elegant(), 2, restarts=3))
     assert (
@@ -110,7 +110,7 @@ def test_refutations_are_real(R, make):
     (other, observable), proof = test.counterexample(), test.certificate()
     assert test.status() == "refuted" and other.value(proof.expression()) == proof.bound()
     assert other.value(observable) != proof.realization().value(observable)
-    assert not replace(test._refutation, model=proof.proof.model).verify(proof.proof)
+    assert not replace(test._refutation, model=proof.proof.model).verify()
 
 
 def test_running_out_of_degree_is_not_a_refutation():
@@ -119,29 +119,35 @@ def test_running_out_of_degree_is_not_a_refutation():
     assert test.status() == "undecided" and "degree=" in repr(test)
 
 
-def test_tampered_witnesses_are_rejected():
-    witness = self_test(PROVED["one angle"]())._witness
-    for k, step in enumerate(witness.steps):
+def test_tampered_self_tests_are_rejected():
+    test_proof = self_test(PROVED["one angle"]())._test_proof
+    for k, step in enumerate(test_proof.steps):
         if len(step) > 1:
             key = next(iter(step))
-            steps = [*witness.steps[:k], {**step, key: step[key] + 1}, *witness.steps[k + 1 :]]
-            tampered = replace(witness, steps=steps)
-            assert not tampered.verify() or tampered.rewriting() == witness.rewriting()
-    assert not replace(witness, steps=witness.steps[:2]).verify()
-    assert not replace(witness, basis=witness.basis[:3]).verify()
+            steps = [
+                *test_proof.steps[:k],
+                {**step, key: step[key] + 1},
+                *test_proof.steps[k + 1 :],
+            ]
+            tampered = replace(test_proof, steps=steps)
+            assert not tampered.verify() or tampered.rewriting() == test_proof.rewriting()
+    assert not replace(test_proof, steps=test_proof.steps[:2]).verify()
+    assert not replace(test_proof, basis=test_proof.basis[:3]).verify()
 
 
 def test_a_reducible_target_is_rejected_by_verify_and_replaced_by_self_test():
     proof, one = PROVED["chsh"](), identity_matrix(1)
-    witness = self_test(proof)._witness
+    test_proof = self_test(proof)._test_proof
     padded = Realization(
         [1, 0, 0, 0, 1, 0], [ZX, [block_diagonal_matrix(y, one) for y in DIAGONAL]]
     )
     wide = tsirelson_bound(inequalities.chsh(), 1, padded)
     extra = [
-        w.support()[0] for w in padded.algebra().words(2) if w.support()[0] not in witness.basis
+        w.support()[0] for w in padded.algebra().words(2) if w.support()[0] not in test_proof.basis
     ]
-    assert not Witness(wide.proof, witness.steps, [*witness.basis, *extra[:2]], False).verify()
+    assert not SelfTestProof(
+        wide.proof, test_proof.steps, [*test_proof.basis, *extra[:2]], False
+    ).verify()
     assert self_test(wide).status() == "proved"
 
 
@@ -206,7 +212,7 @@ def test_a_setting_that_is_left_out_is_refuted_without_a_search(monkeypatch):
     xz, algebra = measurements.xz, BellAlgebra([[2, 2], [2, 2, 2]])
     r = Realization([1, 0, 0, 1], [ZX, [*DIAGONAL, xz(pi / 3)]])
     proof = tsirelson_bound(algebra("A0 B0 + A0 B1 + A1 B0 - A1 B1"), 1, r)
-    assert decision.quick_witness(proof.proof) is None
+    assert decision.quick_self_test(proof.proof) is None
     test = self_test(proof)
     assert test.status() == "refuted" and test.verify()
     assert test.counterexample()[1] == algebra("B2")

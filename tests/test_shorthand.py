@@ -44,7 +44,7 @@ from sage_bellsos import (
 )
 from sage_bellsos.algebra.relabelling import Relabelling
 from sage_bellsos.algebra.scenario import local_degree
-from sage_bellsos.formats.latex_export import document
+from sage_bellsos.formats.documents import to_latex
 from sage_bellsos.kernel.gram_form import GramForm
 from sage_bellsos.results.certificate import certificate_of
 
@@ -144,7 +144,7 @@ def test_a_gram_form_reads_back(kind, tmp_path):
     if shutil.which("pdflatex"):
         head = "\\documentclass{article}\\usepackage{amsmath,amsthm}\\newtheorem{theorem}{Theorem}"
         short = bell_part(certificate)
-        body = document(short, None, False, True) + "\n\n" + certificate_of(short)._repr_latex_()
+        body = to_latex([short], False, True) + "\n\n" + certificate_of(short)._repr_latex_()
         pages(
             head
             + "\\begin{document}"
@@ -175,7 +175,7 @@ def bell_part(certificate):
     ],
 )
 def test_gram_forms_fit_their_pages(make, most, tmp_path):
-    assert pages(document(bell_part(make()), None, True, True), tmp_path) <= most
+    assert pages(to_latex([bell_part(make())], True, True), tmp_path) <= most
 
 
 def test_a_gram_form_is_summarised_without_its_squares(monkeypatch):

@@ -10,7 +10,7 @@ from ..algebra.scenario import Word, party_name, word_key
 from ..algebra.terms import Terms
 from ..algebra.writer import Writer
 from ..exact.linalg import combination, relations
-from ..kernel.witness import Witness
+from ..kernel.self_test import SelfTestProof
 
 
 class Relation(NamedTuple):
@@ -27,9 +27,9 @@ class Relation(NamedTuple):
         return rf"\{{{pair}\}}" if writer.as_latex else f"{{{pair}}}"
 
 
-def normal_form(witness: Witness, word: Word) -> Terms:
+def normal_form(test_proof: SelfTestProof, word: Word) -> Terms:
     """Rewrite a word in the basis of the quotient."""
-    scenario, table = witness.proof.scenario, witness.table
+    scenario, table = test_proof.proof.scenario, test_proof.table
     terms = table[scenario.identity]
     for p, x, power in reversed(list(scenario.spell(word))):
         for _ in range(power):
@@ -39,22 +39,22 @@ def normal_form(witness: Witness, word: Word) -> Terms:
     return terms
 
 
-def key_relations(witness: Witness) -> list[Relation]:
+def key_relations(test_proof: SelfTestProof) -> list[Relation]:
     """Return constant anticommutators, then rules for short words that no shorter rule implies."""
-    scenario, domain = witness.proof.scenario, witness.proof.domain
+    scenario, domain = test_proof.proof.scenario, test_proof.proof.domain
     found = []
     explained: set[Word] = set()
     for p, row in enumerate(scenario.outcomes):
         for a, b in combinations((scenario.generator(p, x) for x in range(len(row))), 2):
             pair = scenario.multiply(a, b), scenario.multiply(b, a)
-            value = combination((1, normal_form(witness, word)) for word in pair)
+            value = combination((1, normal_form(test_proof, word)) for word in pair)
             if value.keys() <= {scenario.identity}:
                 found.append(Relation(pair, value))
                 explained.add(pair[1])
     levels: list[int | str] = [f"1 + {party_name(p) * 2}" for p in range(min(scenario.parties, 26))]
     levels = [1, *levels, 2]
     for level in levels:
-        forms = ((w, normal_form(witness, w)) for w in level_words(scenario, level))
+        forms = ((w, normal_form(test_proof, w)) for w in level_words(scenario, level))
         for word, terms in relations(domain, forms).items():
             shorter = (
                 scenario.multiply(scenario.adjoint(scenario.generator(p, *local[0])), word)
@@ -68,15 +68,15 @@ def key_relations(witness: Witness) -> list[Relation]:
     return found
 
 
-def basic_rules(witness: Witness) -> list[Word]:
+def basic_rules(test_proof: SelfTestProof) -> list[Word]:
     """
     Return words whose rules rewrite, with their left multiples, each generator times a basis word.
 
     If ``w`` is rewritten in basis words ``b``, and each ``Y b`` is, then so is ``Y w``.
     """
-    scenario, table = witness.proof.scenario, witness.table
+    scenario, table = test_proof.proof.scenario, test_proof.table
     letters = [scenario.generator(*setting) for setting in scenario.settings]
-    known, rules = set(witness.basis), []
+    known, rules = set(test_proof.basis), []
     wanted = {scenario.multiply(y, word) for y in letters for word in known}
 
     def follows(word: Word) -> bool:

@@ -16,7 +16,6 @@ from ..algebra.writer import Writer
 from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain
 from ..exact.scalar import Scalar
-from ..kernel.proof import Proof
 from ..sage_types import Element
 
 LEAST_SAVING = 2  # terms; to spare one, as in CHSH, is not worth a definition
@@ -90,10 +89,14 @@ def more(count: int, as_latex: bool) -> str:
 
 
 def shorthand(
-    proof: Proof, writer: Writer, number: Callable[[Scalar], str], most: int | None = None
+    domain: Domain,
+    terms: Terms,
+    writer: Writer,
+    number: Callable[[Scalar], str],
+    most: int | None = None,
 ) -> Shorthand:
-    """Write the proof's expression, or its first ``most`` terms, with ``number`` for numbers."""
-    scenario, domain, terms = proof.scenario, proof.domain, proof.expression
+    """Write an expression, or its first ``most`` terms, with ``number`` for numbers."""
+    scenario = writer.scenario
     symmetry = party_symmetry(scenario, [terms])
     is_folded = scenario.order > 2 and adjoint(scenario, domain, terms) == terms
     orbits, is_probability = _orbits(symmetry, terms, LEAST_SAVING * (1 + is_folded)), False
@@ -118,7 +121,7 @@ def shorthand(
             _probability(writer, w) if is_probability else writer.word(w) for w in words[:most]
         ]
         pieces = writer.signed(
-            (number(proof.scalar(terms[w])), f"{sym}({form})" if len(orbits[w]) > 1 else form)
+            (number(Scalar(domain, terms[w])), f"{sym}({form})" if len(orbits[w]) > 1 else form)
             for w, form in zip(words, forms)
         )
         return pieces + [more(len(words), writer.as_latex)] * (len(forms) < len(words))

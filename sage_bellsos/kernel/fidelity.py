@@ -37,7 +37,7 @@ from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Index, Model
 from ..running.size_limits import check_size
 from ..sage_types import Element
-from .proof import Proof
+from .proof import Corollary, Proof
 
 Kraus = tuple[Element, Sequence[Terms]]  # the weight w, and E_i for each i
 Channel = Sequence[Kraus]
@@ -141,10 +141,11 @@ def excess(proof: Proof, target: Model, transfers: Sequence[Transfer], slope: El
 
 @restores("fidelity bound")
 @dataclass(frozen=True)
-class FidelityBound:
+class FidelityBound(Corollary):
     """The claim ``F >= 1 - offset - slope (Q - <S>)``. All numbers lie in ``field_of(proof)``."""
 
-    proof: Proof
+    title = "robustness"
+
     slope: Element
     offset: Element
     channels: Sequence[Channel]
@@ -192,11 +193,9 @@ class FidelityBound:
             for weight, row in channel
         )
 
-    def verify(self) -> bool:
+    def follows(self) -> bool:
         proof, r = self.proof, self.target
-        if not (self._is_positive(self.slope) and proof.verify()):
-            return False
-        if not self._has_local_kraus_operators():
+        if not (self._is_positive(self.slope) and self._has_local_kraus_operators()):
             return False
         transfers, one = self.transfers(), {r.scenario.identity: r.domain.one}
         if any(
@@ -211,7 +210,3 @@ class FidelityBound:
             and sum_of(r.scenario, r.domain, self.squares)
             == combination([(self.offset, one), (-1, terms)])
         )
-
-    @cached_property
-    def is_verified(self) -> bool:
-        return self.verify()

@@ -64,8 +64,14 @@ def _integer_image(domain: Domain, tensor: Exact) -> tuple[Floats, int]:
 
 def local_maximum(scenario: Scenario, domain: Domain, terms: Terms) -> tuple[Scalar, Strategy]:
     """Return the local bound of a Hermitian expression, and a strategy that attains it."""
-    enumeration = Enumeration(scenario)
-    domain, tensor = projector_tensor(scenario, domain, terms)
+    return table_maximum(Enumeration(scenario), *projector_tensor(scenario, domain, terms))
+
+
+def table_maximum(
+    enumeration: Enumeration, domain: Domain, tensor: Exact
+) -> tuple[Scalar, Strategy]:
+    """Do the same for real Collins-Gisin coefficients."""
+    tensor = tensor.copy()
     constant, tensor.flat[0] = tensor.flat[0], domain.zero
     integers, error = _integer_image(domain, tensor)
     order = partial(Scalar, domain)  # scalars compare exactly

@@ -9,6 +9,7 @@ side, and the bound holds where they do.
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +19,6 @@ from sage.structure.element import parent
 
 from ..algebra.scenario import Scenario
 from ..algebra.terms import Square, Terms, adjoint, expand_squares
-from ..errors import VerificationError
 from ..exact.domain import Domain
 from ..exact.linalg import combination
 from ..exact.scalar import Scalar
@@ -26,7 +26,8 @@ from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..running.size_limits import limits
 from ..sage_types import Element
-from ..symbolic.conditions import Condition, denominators, is_satisfiable, tidy
+from ..symbolic.conditions import Condition, definedness, denominators, is_satisfiable, tidy
+from .claim import Claim, Subject
 from .constraints import Constraint
 from .gram_form import GramForm
 from .local import local_maximum
@@ -35,8 +36,10 @@ QUICK_STRATEGIES, QUICK_ENTRIES = 2**22, 60_000  # each takes seconds, and admit
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class Proof(Claim):
     """All numbers lie in ``domain``. A ``model`` claims to attain the bound."""
+
+    title = "sum of squares"
 
     scenario: Scenario
     names: tuple[str, ...]
@@ -81,6 +84,10 @@ class Proof:
         for constraint in self.constraints:
             yield from (*constraint.polynomial.values(), *constraint.multipliers.values())
 
+    def subject(self) -> Subject:
+        domains = [part.domain for part in (self, self.model) if part is not None]
+        return Subject(self.scenario, self.names, domains)
+
     def scalar(self, x: Element) -> Scalar:
         return Scalar(self.domain, x)
 
@@ -111,18 +118,8 @@ class Proof:
             and expand_squares(scenario, domain, self.squares) == difference
             and all(c.is_admissible(scenario, domain) for c in self.constraints)
             and (self.model is None or not self.constraints and self.is_attained_by(self.model))
-            and is_satisfiable(self.conditions)
+            and self._holds_somewhere()
         )
-
-    @cached_property
-    def is_verified(self) -> bool:
-        return self.verify()
-
-    def checked(self) -> Proof:
-        """Return this proof, which a search has just made, if it verifies."""
-        if not self.is_verified:
-            raise VerificationError("a sum of squares")
-        return self
 
     def via(self, name: str) -> Proof:
         """Return this proof, noting one more route that led to it. That is no part of the claim."""
@@ -134,9 +131,8 @@ class Proof:
         bound = self.scalar(self.bound)
         return model.is_valid() and model.expectation(self.domain, self.expression) == bound
 
-    @cached_property
-    def conditions(self) -> list[Condition]:
-        """Where the weights are positive, and every number is defined."""
+    def _demands(self) -> tuple[list[Scalar], list[Condition]]:
+        """Return the numbers that must be defined, and what else the symbols must satisfy."""
         scalars: list[Scalar] = []
         conditions = [*self.assumptions]
         if self.domain.symbols:
@@ -145,18 +141,17 @@ class Proof:
         if self.model is not None and self.model.domain.symbols:
             scalars += self.model.scalars()
             conditions.append(Condition(Scalar(self.model.domain, self.model.squared_norm), False))
-        return tidy([*denominators(scalars), *conditions])
+        return scalars, conditions
+
+    def _holds_somewhere(self) -> bool:
+        scalars, conditions = self._demands()
+        return is_satisfiable([*conditions, *definedness(scalars)])
 
     @cached_property
-    def symbols(self) -> list[str]:
-        return sorted({*self.domain.symbols, *(self.model.domain.symbols if self.model else ())})
-
-    def require_numbers(self, purpose: str) -> None:
-        if self.symbols:
-            raise ValueError(
-                f"the certificate depends on {', '.join(self.symbols)}; "
-                f"specialise it with subs() {purpose}"
-            )
+    def conditions(self) -> list[Condition]:
+        """Where the weights are positive and every number is defined, in factors for a reader."""
+        scalars, conditions = self._demands()
+        return tidy([*denominators(scalars), *conditions])
 
     @cached_property
     def local_bound(self) -> Scalar:
@@ -208,3 +203,24 @@ class Proof:
 
 
 restores("proof")(Proof)
+
+
+@dataclass(frozen=True)
+class Corollary(Claim):
+    """A claim about the bound that ``proof`` proves, and about its realization, the target."""
+
+    proof: Proof
+
+    def subject(self) -> Subject:
+        return self.proof.subject()
+
+    @abstractmethod
+    def follows(self) -> bool:
+        """Check this claim, taking the bound and its attainment as proved."""
+
+    def verify(self) -> bool:
+        return self.proof.verify() and self.follows()
+
+    @cached_property
+    def is_verified(self) -> bool:
+        return self.proof.is_verified and self.follows()

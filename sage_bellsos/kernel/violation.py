@@ -26,9 +26,6 @@ from sage.rings.rational_field import QQ
 from sage.structure.element import parent
 
 from ..algebra.scenario import Scenario
-from ..algebra.tables import table_terms
-from ..algebra.terms import Terms
-from ..exact.domain import Domain
 from ..exact.linalg import boxed
 from ..exact.number_domain import RATIONALS, NumberDomain
 from ..exact.root_values import RootValues
@@ -36,8 +33,9 @@ from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..sage_types import Element, Exact, Rational
+from .claim import Claim, Subject
 from .detection import Detectors, Threshold, threshold, with_losses
-from .local import local_maximum
+from .local import table_maximum
 from .polytope import (
     Mixture,
     behavior_of,
@@ -47,17 +45,19 @@ from .polytope import (
     pairing,
     shape_of,
 )
-from .strategies import Strategy
+from .strategies import Enumeration, Strategy
 
 
 @restores("violation proof")
 @dataclass(frozen=True, eq=False)
-class ViolationProof:
+class ViolationProof(Claim):
     """
     Tensors are in Collins-Gisin coordinates. A ``model`` claims to give the behaviour.
 
     Those two belong to ``scenario``, and the inequality and mixtures to the one that is ``seen``.
     """
+
+    title = "violation"
 
     scenario: Scenario
     domain: NumberDomain
@@ -68,11 +68,16 @@ class ViolationProof:
     lossy_models: Sequence[Mixture] = ()  # for each way to miss, if the efficiency is least
     model: Model | None = None
     keeps_misses: bool = False
+    names: tuple[str, ...] = ()  # of the settings, unless they are the usual ones
 
     def __reduce__(self) -> Reduced:
         claim = self.scenario, self.domain, self.behavior, self.coefficients, self.bound
-        rest = self.mixture, self.lossy_models, self.model, self.keeps_misses
+        rest = self.mixture, self.lossy_models, self.model, self.keeps_misses, self.names
         return reduced("violation proof", *claim, *rest)
+
+    def subject(self) -> Subject:
+        domains = [part.domain for part in (self, self.model) if part is not None]
+        return Subject(self.scenario, self.names or self.scenario.default_names(), domains)
 
     @cached_property
     def detectors(self) -> Detectors:
@@ -84,9 +89,6 @@ class ViolationProof:
 
     def lossless(self) -> Exact:
         return self.detectors.without_losses(self.behavior)
-
-    def terms(self) -> tuple[Domain, Terms]:
-        return table_terms(self.seen, self.coefficients, "collins-gisin")
 
     def value(self) -> Scalar:
         return Scalar(self.domain, pairing(self.coefficients, self.lossless()))
@@ -120,15 +122,14 @@ class ViolationProof:
     def verify(self) -> bool:
         return (
             self._is_well_formed()
-            and local_maximum(self.seen, *self.terms())[0] == Scalar(RATIONALS, self.bound)
+            and self._local_bound() == Scalar(RATIONALS, self.bound)
             and self.bound > pairing(self.coefficients, noise(self.seen))
             and (self.model is None or self._is_given_by(self.model))
             and (self._is_least_efficiency() if self.lossy_models else self._is_least_visibility())
         )
 
-    @cached_property
-    def is_verified(self) -> bool:
-        return self.verify()
+    def _local_bound(self) -> Scalar:
+        return table_maximum(Enumeration(self.seen), RATIONALS, self.coefficients)[0]
 
     def _is_well_formed(self) -> bool:
         return (

@@ -10,27 +10,27 @@ from ..algebra.levels import require_scenario
 from ..algebra.relabelling_map import RelabellingMap
 from ..algebra.terms import Terms, to_terms
 from ..exact.number_domain import cyclotomic
-from ..formats import summaries
-from ..formats.certificate_reading import read_certificate
-from ..formats.certificate_writing import to_text
-from ..formats.latex_export import document
+from ..formats import bound_summary
+from ..formats.documents import summary
 from ..formats.summaries import polynomial_of
+from ..kernel.claim import Claim
 from ..kernel.constraints import Kind
 from ..kernel.fidelity import FidelityBound
 from ..kernel.proof import Proof
-from ..kernel.witness import Witness
+from ..kernel.self_test import SelfTestProof
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.perturbation import rotation_hessian
 from ..quantum.realization import Realization, realization_of
 from ..quantum.spectrum import spectral_gap
 from ..running.arguments import sequence
-from ..running.files import FilePath, write_atomically
-from ..running.saving import is_pickle_name, require_fitting_name, save_pickle
+from ..running.files import FilePath
+from ..running.saving import is_pickle_name, save_pickle
 from ..sage_types import Expression, Matrix, Number, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import Substitution, exact
 from .gram_blocks import one_gram_form, readable_matrix
+from .output import export_latex, save_json
 from .specialisation import specialised
 
 
@@ -61,7 +61,7 @@ class Certificate(SageObject):
     """
 
     _proof: Proof
-    _witness: Witness | None = None
+    _test_proof: SelfTestProof | None = None
     _fidelity_bound: FidelityBound | None = None
 
     def __init__(
@@ -95,34 +95,17 @@ class Certificate(SageObject):
         return self._proof
 
     @property
-    def witness(self) -> Witness | None:
-        return self._witness
+    def test_proof(self) -> SelfTestProof | None:
+        return self._test_proof
 
-    @witness.setter
-    def witness(self, witness: Witness | None) -> None:
-        self._require_proved(witness, "self-test")
-        self._witness = witness
+    witness = test_proof  # its name in earlier releases
 
     @property
     def fidelity_bound(self) -> FidelityBound | None:
         return self._fidelity_bound
 
-    @fidelity_bound.setter
-    def fidelity_bound(self, bound: FidelityBound | None) -> None:
-        self._require_proved(bound, "robustness")
-        self._fidelity_bound = bound
-
-    def _require_proved(self, further: Witness | FidelityBound | None, name: str) -> None:
-        """Every further claim comes through here, whether found, loaded or unpickled."""
-        if further is None:
-            return
-        if further.proof is not self.proof and further.proof.claim() != self.proof.claim():
-            raise ValueError(f"the {name} is about another expression, bound or realization")
-        if not (self.proof.is_verified and further.is_verified):
-            raise ValueError(f"the {name} does not verify for this certificate")
-
     def __reduce__(self) -> Reduced:
-        return reduced("certificate", self.proof, self.witness, self.fidelity_bound)
+        return reduced("certificate", self.proof, self.test_proof, self.fidelity_bound)
 
     def _polynomial(self, terms: Terms) -> BellPolynomial:
         return polynomial_of(self.proof, terms)
@@ -230,6 +213,24 @@ class Certificate(SageObject):
         """
         return self.proof.model is not None and self.proof.is_verified
 
+    def route(self) -> tuple[str, ...]:
+        r"""
+        Return the names of the methods that led to this proof, the outermost first.
+
+        It is empty for a proof that was loaded from JSON or built by hand. The names explain a
+        search, and may change between releases; they are no part of the claim.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import Certificate, tailor
+            sage: proof = tailor("|00> + |11>", ["ZX", [(1, 0, 1), (-1, 0, 1)]])
+            sage: len(proof.route()) > 0
+            True
+            sage: Certificate(proof.expression(), proof.bound(), proof.squares()).route()
+            ()
+        """
+        return self.proof.route
+
     def visibility(self) -> Number:
         r"""
         Return `(L - S_0)/(Q - S_0)` exactly; smaller means more tolerant of noise.
@@ -291,7 +292,7 @@ class Certificate(SageObject):
         """
         from ..tailoring.simplification import simplified
 
-        return certificate_of(*simplified(self.proof, self.witness), self.fidelity_bound)
+        return certificate_of(*simplified(self.proof, self.test_proof), self.fidelity_bound)
 
     def hessian(self, rotations: Sequence[object] | None = None) -> Matrix:
         r"""
@@ -356,8 +357,7 @@ class Certificate(SageObject):
         """
         if is_pickle_name(path):
             return save_pickle(self, path)
-        require_fitting_name(path, ".json", "a certificate is saved as JSON")
-        write_atomically(path, to_text(self.proof, self.witness, self.fidelity_bound))
+        save_json(claims_of(self), path)
 
     def latex_proof(
         self, path: FilePath | None = None, standalone: bool = True, full: bool = False
@@ -376,12 +376,8 @@ class Certificate(SageObject):
             sage: r"\begin{proof}" in families.tilted_chsh(pi/8).latex_proof()
             True
         """
-        text = document(self.proof, self.witness, standalone, full)
-        if path is None:
-            return text
-        require_fitting_name(path, ".tex", "the proof is written in LaTeX")
-        write_atomically(path, text)
-        return None
+        claims = [claim for claim in (self.proof, self.test_proof) if claim is not None]
+        return export_latex(claims, path, standalone, full)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Certificate) and self.proof == other.proof
@@ -390,47 +386,57 @@ class Certificate(SageObject):
         return hash(self.proof)
 
     def _repr_(self) -> str:
-        return summaries.summary(self.proof)
+        return summary([self.proof])
 
     def _latex_(self) -> str:
-        return summaries.inequality(self.proof)
+        return bound_summary.inequality(self.proof)
 
     def _repr_latex_(self) -> str:
-        return summaries.notebook_summary(self.proof)
+        return bound_summary.notebook_summary(self.proof)
 
     def _rich_repr_(self, display_manager: Any, **options: object) -> object:
-        return summaries.rich_summary(self.proof, display_manager)
+        return bound_summary.rich_summary(self.proof, display_manager)
 
 
 @restores("certificate")
 def certificate_of(
-    proof: Proof, witness: Witness | None = None, fidelity_bound: FidelityBound | None = None
+    proof: Proof,
+    test_proof: SelfTestProof | None = None,
+    fidelity_bound: FidelityBound | None = None,
 ) -> Certificate:
     new = Certificate.__new__(Certificate)
     new._proof = proof  # noqa: SLF001  (this is the second constructor)
-    new.witness, new.fidelity_bound = witness, fidelity_bound
+    for claim in test_proof, fidelity_bound:
+        if claim is not None:
+            attach(new, claim)
     return new
+
+
+def attach(certificate: Certificate, claim: SelfTestProof | FidelityBound) -> None:
+    """
+    Keep a further claim with a certificate, so that ``save`` writes it.
+
+    This is the only way in which a certificate changes, whether the claim was found, loaded or
+    unpickled. Of two bounds on the fidelity, the one with the smaller slope stays.
+    """
+    proof, known = certificate.proof, certificate.fidelity_bound
+    if claim.proof is not proof and claim.proof.claim() != proof.claim():
+        raise ValueError(f"the {claim.title} is about another expression, bound or realization")
+    if not (proof.is_verified and claim.is_verified):
+        raise ValueError(f"the {claim.title} does not verify for this certificate")
+    if isinstance(claim, SelfTestProof):
+        certificate._test_proof = claim  # noqa: SLF001
+    elif known is None or claim.scalar(claim.slope) < known.scalar(known.slope):
+        certificate._fidelity_bound = claim  # noqa: SLF001
+
+
+def claims_of(certificate: Certificate) -> list[Claim]:
+    """Return the bound, and what is attached to it."""
+    claims = certificate.proof, certificate.test_proof, certificate.fidelity_bound
+    return [claim for claim in claims if claim is not None]
 
 
 def model_of(realization: object) -> Model | None:
     if realization is not None and not isinstance(realization, Realization):
         raise TypeError(f"the realization must be an exact Realization, not {realization!r}")
     return None if realization is None else realization.model
-
-
-def load_certificate(path: FilePath) -> Certificate:
-    r"""
-    Read a certificate and verify it, with its self-test if it has one.
-
-    No code from the file is run. A damaged, false or newer file raises ``ValueError``,
-    and one past the limits raises ``TooLarge``.
-
-    EXAMPLES::
-
-        sage: from sage_bellsos import certify, inequalities, load_certificate
-        sage: path = tmp_filename(ext=".json")
-        sage: certify(inequalities.chsh(), 1).save(path)
-        sage: load_certificate(path).bound()
-        1767767/625000
-    """
-    return certificate_of(*read_certificate(path))

@@ -15,19 +15,20 @@ from ..exact.domain import Domain
 from ..exact.floats import spacing
 from ..exact.linalg import array_of
 from ..exact.scalar import FLOATS, Scalar, common_domain
-from ..formats.robustness_latex import document
-from ..formats.robustness_summary import summary
+from ..formats.documents import summary
+from ..kernel.claim import Claim
 from ..kernel.fidelity import FidelityBound
-from ..kernel.witness import Witness
+from ..kernel.self_test import SelfTestProof
 from ..pickles import Reduced, reduced, restores
 from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, sage_matrix
-from ..running.files import FilePath, write_atomically
-from ..running.saving import is_pickle_name, require_fitting_name, save_pickle
+from ..running.files import FilePath
+from ..running.saving import is_pickle_name, save_pickle
 from ..sage_types import Element, Exact, Floats, Matrix, Number, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .certificate import certificate_of
+from .output import export_latex
 
 FLOAT_SLACK = 1e-12  # by this part, a value that was computed in floats may exceed the bound
 
@@ -59,16 +60,19 @@ class Robustness(SageObject):
     """
 
     def __init__(
-        self, bound: FidelityBound, witness: Witness | None, is_replaced: bool = False
+        self, bound: FidelityBound, test_proof: SelfTestProof | None, is_replaced: bool = False
     ) -> None:
-        self.fidelity_bound, self._witness, self._is_replaced = bound, witness, is_replaced
+        self.fidelity_bound, self._test_proof, self._is_replaced = bound, test_proof, is_replaced
 
     def __reduce__(self) -> Reduced:
-        return reduced("robustness", self.fidelity_bound, self._witness, self._is_replaced)
+        return reduced("robustness", self.fidelity_bound, self._test_proof, self._is_replaced)
 
     def verify(self) -> bool:
-        """Recheck the channels and the sum of squares exactly, with no solver and no float."""
-        return self.fidelity_bound.verify()
+        """Recheck the self-test, the channels and the squares, with no solver and no float."""
+        return all(claim.verify() for claim in self._claims())
+
+    def _claims(self) -> list[Claim]:
+        return [claim for claim in (self._test_proof, self.fidelity_bound) if claim is not None]
 
     def _proved(self) -> FidelityBound:
         if not self.fidelity_bound.is_verified:
@@ -155,7 +159,7 @@ class Robustness(SageObject):
         """Write the certificate, its self-test and this proof as JSON, or a ``.sobj`` pickle."""
         if is_pickle_name(path):
             return save_pickle(self, path)
-        certificate_of(self.fidelity_bound.proof, self._witness, self.fidelity_bound).save(path)
+        certificate_of(self.fidelity_bound.proof, self._test_proof, self.fidelity_bound).save(path)
 
     def latex_proof(
         self, path: FilePath | None = None, standalone: bool = True, full: bool = False
@@ -167,16 +171,11 @@ class Robustness(SageObject):
         ``amsthm``, and an environment ``theorem``. Unless ``full``, the channels and the squares,
         which fill many pages, are left to the file that :meth:`save` writes.
         """
-        text = document(self._proved(), standalone, full)
-        if path is None:
-            return text
-        require_fitting_name(path, ".tex", "the proof is written in LaTeX")
-        write_atomically(path, text)
-        return None
+        return export_latex([self._proved()], path, standalone, full)
 
     def _repr_(self) -> str:
-        conjugation = self._witness is not None and self._witness.conjugation
-        return summary(self.fidelity_bound, conjugation, self._is_replaced)
+        note = "\n  The target is that of self_test(certificate).certificate(), not a given one."
+        return summary(self._claims()) + note * self._is_replaced
 
 
 def _exactly(x: float) -> Scalar:

@@ -14,13 +14,17 @@ from sage.symbolic.ring import SR
 from ..algebra.bell_algebra import from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import require_scenario
-from ..algebra.terms import converted, to_terms
+from ..algebra.terms import Terms, converted, to_terms
+from ..exact.domain import Domain
 from ..exact.linalg import combination
 from ..exact.scalar import Scalar
+from ..formats.claims.self_test import status
+from ..formats.documents import summary
 from ..formats.key_relations import key_relations, normal_form
-from ..formats.self_test_summary import summary
 from ..formats.summaries import algebra_of
-from ..kernel.witness import Refutation, Witness
+from ..kernel.claim import Claim
+from ..kernel.refutation import Refutation
+from ..kernel.self_test import SelfTestProof
 from ..pickles import Reduced, reduced, restores
 from ..quantum.model import Model
 from ..quantum.numerical import NumericalRealization
@@ -31,10 +35,10 @@ from ..running.saving import is_pickle_name, save_pickle
 from ..sage_types import Matrix, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
-from .certificate import Certificate
+from .certificate import Certificate, claims_of
+from .output import export_latex, save_json
 
 
-@restores("self-test")
 class SelfTest(SageObject):
     r"""
     The result of :func:`~sage_bellsos.self_test`. Here `\psi` is any state that attains the bound.
@@ -59,53 +63,83 @@ class SelfTest(SageObject):
     def __init__(
         self,
         certificate: Certificate,
-        witness: Witness | None = None,
+        test_proof: SelfTestProof | None = None,
         refutation: Refutation | None = None,
         advice: str = "",
         note: str = "",
     ) -> None:
-        self._certificate, self._witness, self._refutation, self._advice = (
+        self._certificate, self._test_proof, self._refutation, self._advice = (
             certificate,
-            witness,
+            test_proof,
             refutation,
             advice,
         )
         self._algebra, self._note = algebra_of(certificate.proof), note
 
     def __reduce__(self) -> Reduced:
-        parts = self._certificate, self._witness, self._refutation, self._advice, self._note
+        found = self._refutation
+        other = found and (found.model, found.domain, dict(found.observable))
+        parts = self._certificate, self._test_proof, other, self._advice, self._note
         return reduced("self-test", *parts)
 
     def status(self) -> str:
         """Return ``"proved"``, ``"proved up to conjugation"``, ``"refuted"`` or ``"undecided"``."""
-        if self._witness is not None:
-            return "proved up to conjugation" if self._witness.conjugation else "proved"
+        if self._test_proof is not None:
+            return status(self._test_proof)
         return "undecided" if self._refutation is None else "refuted"
 
     def dimension(self) -> int | None:
         """
         Return the dimension of the quotient if the self-test is proved, and otherwise ``None``.
         """
-        return None if self._witness is None else len(self._witness.basis)
+        return None if self._test_proof is None else len(self._test_proof.basis)
 
     def verify(self) -> bool:
         """Recheck the proof or the refutation exactly. An undecided result gives ``False``."""
-        if self._witness is None:
-            return self._refutation is not None and self._refutation.verify(self._certificate.proof)
-        own, used = self._certificate.proof, self._witness.proof
-        same_claim = own.claim() == used.claim()
-        return same_claim and (own is used or own.verify()) and self._witness.verify()
+        claim, own = self._test_proof or self._refutation, self._certificate.proof
+        if claim is None or own.claim() != claim.proof.claim():
+            return False
+        return (own is claim.proof or own.verify()) and claim.verify()
+
+    def _decided(self) -> Claim:
+        if (claim := self._test_proof or self._refutation) is None:
+            raise ValueError(
+                "this needs a proved or refuted self-test, but it is undecided; certificate() "
+                "has the bound alone"
+            )
+        return claim
 
     def certificate(self) -> Certificate:
         """Return the tight certificate, which carries the self-test if it is proved."""
         return self._certificate
 
     def save(self, path: FilePath) -> None:
-        """Write the certificate with the proof of the self-test as JSON, or a ``.sobj`` pickle."""
+        """
+        Write the certificate with the proof or the refutation as JSON, or a ``.sobj`` pickle.
+
+        :func:`~sage_bellsos.load_certificate` opens the JSON: as the certificate if the self-test
+        is proved, and as this result if it is refuted.
+        """
         if is_pickle_name(path):
             return save_pickle(self, path)
-        self._proved()
-        self._certificate.save(path)
+        more = [self._decided()] if self._test_proof is None else []
+        save_json([*claims_of(self._certificate), *more], path)
+
+    def latex_proof(
+        self, path: FilePath | None = None, standalone: bool = True, full: bool = False
+    ) -> str | None:
+        r"""
+        Write the bound, and then the self-test or its refutation, as theorems with their proofs.
+
+        The arguments are those of :meth:`Certificate.latex_proof() <.Certificate.latex_proof>`.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import families, self_test
+            sage: self_test(families.tilted_chsh(pi/8)).latex_proof().count(r"\begin{theorem}")
+            2
+        """
+        return export_latex([self._certificate.proof, self._decided()], path, standalone, full)
 
     def counterexample(self) -> tuple[Realization, BellPolynomial]:
         r"""
@@ -125,10 +159,10 @@ class SelfTest(SageObject):
             self._algebra, found.domain, found.observable
         )
 
-    def _proved(self) -> Witness:
-        if self._witness is None:
+    def _proved(self) -> SelfTestProof:
+        if self._test_proof is None:
             raise ValueError(f"this needs a proved self-test, but it is {self.status()}")
-        return self._witness
+        return self._test_proof
 
     def _target(self) -> Model:
         model = self._certificate.proof.model
@@ -137,8 +171,8 @@ class SelfTest(SageObject):
 
     def reduce(self, polynomial: BellPolynomial | str | complex) -> BellPolynomial:
         r"""Return the normal form `q`, in the quotient's basis of words, with `q\psi = p\psi`."""
-        witness = self._proved()
-        source = witness.proof.domain
+        test_proof = self._proved()
+        source = test_proof.proof.domain
         if not isinstance(polynomial, BellPolynomial):
             polynomial = (
                 self._algebra(polynomial)
@@ -148,17 +182,18 @@ class SelfTest(SageObject):
         require_scenario(self._algebra.scenario, polynomial)
         domain, (terms,), _ = to_terms([polynomial], also=[source])
         parts = (
-            (c, converted(normal_form(witness, word), source, domain)) for word, c in terms.items()
+            (c, converted(normal_form(test_proof, word), source, domain))
+            for word, c in terms.items()
         )
         return from_terms(self._algebra, domain, combination(parts))
 
     def relations(self) -> list[BellPolynomial]:
         r"""Return short polynomials `p` with `p\psi = 0`, anticommutators first."""
-        witness = self._proved()
-        domain = witness.proof.domain
+        test_proof = self._proved()
+        domain = test_proof.proof.domain
         differences = (
             combination([(1, dict.fromkeys(words, domain.one)), (-1, value)])
-            for words, value in key_relations(witness)
+            for words, value in key_relations(test_proof)
         )
         return [from_terms(self._algebra, domain, terms) for terms in differences]
 
@@ -177,9 +212,9 @@ class SelfTest(SageObject):
         measurements. If the target has ``metrics``, `|i\rangle` is its `i`-th basis vector
         over the length of the first.
         """
-        witness = self._proved()
+        test_proof = self._proved()
         r = self._target()
-        units = (matrix_units(r, p, witness.conjugation) for p in range(r.scenario.parties))
+        units = (matrix_units(r, p, test_proof.conjugation) for p in range(r.scenario.parties))
         return [[from_terms(self._algebra, r.domain, terms) for terms in row] for row in units]
 
     def extract(self, realization: Realization | NumericalRealization) -> Matrix:
@@ -208,18 +243,20 @@ class SelfTest(SageObject):
         return matrix(SR, entries) if isinstance(realization, Realization) else np.array(entries)
 
     def _repr_(self) -> str:
-        return self._verdict() + (f"\n  {self._note}" if self._note else "")
+        claim = self._test_proof or self._refutation
+        verdict = summary([claim]) if claim else f"Self-test undecided: {self._advice}"
+        return verdict + (f"\n  {self._note}" if self._note else "")
 
-    def _verdict(self) -> str:
-        if self._refutation is not None:
-            other, observable = self.counterexample()
-            target = realization_of(self._target())
-            return (
-                f"Self-test refuted: a realization in dimensions {other.dimensions()} also "
-                f"attains the bound,\n"
-                f"  with <{observable}> = {other.value(observable)} instead of "
-                f"{target.value(observable)}"
-            )
-        if self._witness is None:
-            return f"Self-test undecided: {self._advice}"
-        return summary(self._witness, self.status())
+
+restores("refutation")(lambda *parts: parts)  # release 0.2.0 pickled the second maximiser so
+
+
+@restores("self-test")
+def _restored(
+    certificate: Certificate,
+    test_proof: SelfTestProof | None,
+    other: tuple[Model, Domain, Terms] | None,
+    *texts: str,
+) -> SelfTest:
+    refutation = None if other is None else Refutation(certificate.proof, *other)
+    return SelfTest(certificate, test_proof, refutation, *texts)

@@ -6,14 +6,20 @@ from sage.rings.infinity import Infinity
 
 from ..algebra.element import BellPolynomial
 from ..exact.scalar import Scalar
-from ..formats.violation_summary import expression_of, summary
+from ..formats.claims.violation import expression_of
+from ..formats.documents import summary
 from ..kernel.strategies import Strategy
 from ..kernel.violation import ViolationProof
 from ..pickles import Reduced, reduced, restores
 from ..quantum.realization import Realization, realization_of
-from ..running.saving import SavedAsPickle
+from ..running.files import FilePath
+from ..running.saving import SavedAsPickle, names_a_format
 from ..sage_types import Number
 from ..symbolic.display import public
+from .output import export_latex, save_json
+
+BEST_FOUND = "The settings are the best that a numerical search found."
+NONE_FOUND = "A numerical search found no better settings. That does not prove the state local."
 
 
 @restores("violation")
@@ -49,7 +55,8 @@ class Violation(SavedAsPickle):
         return self.proof.is_nonlocal()
 
     def _repr_(self) -> str:
-        return summary(self.proof, self._is_searched)
+        remark = "\n" + (BEST_FOUND if self else NONE_FOUND) if self._is_searched else ""
+        return summary([self.proof]) + remark
 
     def verify(self) -> bool:
         """
@@ -59,6 +66,43 @@ class Violation(SavedAsPickle):
         show that no inequality does better at these settings.
         """
         return self.proof.verify()
+
+    def save(self, filename: FilePath | None = None, compress: bool = True) -> None:
+        r"""
+        Write the proof as JSON, under a name that ends in ``.json``.
+
+        :func:`~sage_bellsos.load_certificate` opens that, and ``check.py`` checks it. A name that
+        ends in ``.sobj`` gets a pickle for Sage's ``load``, and so does one with no ending, to
+        which ``.sobj`` is added.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import load_certificate, violation
+            sage: path = tmp_filename(ext=".json")
+            sage: violation("|000> + |111>", ["XY", "XY", "XY"]).save(path)
+            sage: load_certificate(path).visibility()
+            1/2
+        """
+        if filename is not None and names_a_format(filename):
+            return save_json([self.proof], filename)
+        super().save(filename, compress)
+
+    def latex_proof(
+        self, path: FilePath | None = None, standalone: bool = True, full: bool = False
+    ) -> str | None:
+        r"""
+        Write the theorem and its proof in LaTeX to ``path``; with no path, return the text.
+
+        The arguments are those of :meth:`Certificate.latex_proof() <.Certificate.latex_proof>`.
+        Unless ``full``, local models past two pages are left to the file that :meth:`save` writes.
+
+        EXAMPLES::
+
+            sage: from sage_bellsos import violation
+            sage: r"\begin{proof}" in violation("|000> + |111>", ["XY"]*3).latex_proof()
+            True
+        """
+        return export_latex([self.proof], path, standalone, full)
 
     def expression(self) -> BellPolynomial:
         """

@@ -34,6 +34,11 @@ def is_pickle_name(path: FilePath) -> bool:
     return os.fspath(path).endswith(PICKLE)
 
 
+def names_a_format(path: FilePath) -> bool:
+    """Tell whether a name's ending promises something other than a pickle."""
+    return not is_pickle_name(path) and _ending(path) in FORMATS | PLAIN_TEXT
+
+
 def require_fitting_name(path: FilePath, ending: str, content: str) -> None:
     """Refuse to write text of the format ``ending`` under the ending of another."""
     if _ending(path) in FORMATS - {ending}:
@@ -47,7 +52,7 @@ def save_pickle(result: object, path: FilePath, compress: bool = True) -> None:
     """Write a pickle, and add ``.sobj`` to a name that lacks it, as Sage's ``load`` does."""
     if is_pickle_name(path) or os.fspath(path).endswith(os.sep):
         name = os.fspath(path)
-    elif _ending(path) in FORMATS | PLAIN_TEXT:
+    elif names_a_format(path):
         raise ValueError(
             f"cannot write {path}: this can be saved only as a Sage pickle, not as "
             f"{PurePath(path).suffix}; use a name that ends in {PICKLE}, and open it with load()"
@@ -58,7 +63,7 @@ def save_pickle(result: object, path: FilePath, compress: bool = True) -> None:
 
 
 class SavedAsPickle(SageObject):
-    """A result with no file format of its own."""
+    """A result that is saved as a pickle, as any Sage object is."""
 
     def save(self, filename: FilePath | None = None, compress: bool = True) -> None:
         """Write a pickle for Sage's ``load``; ``.sobj`` is added to a name that lacks it."""

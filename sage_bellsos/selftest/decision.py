@@ -19,10 +19,11 @@ from ..formats.summaries import algebra_of
 from ..gram.cone import number_field
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
-from ..kernel.witness import Refutation, Witness, targets_of
+from ..kernel.refutation import Refutation, targets_of
+from ..kernel.self_test import SelfTestProof
 from ..quantum.model import Model
 from ..quantum.representation import differs_from_conjugate, is_irreducible
-from ..results.certificate import Certificate, certificate_of
+from ..results.certificate import Certificate, attach, certificate_of
 from ..results.self_test_result import SelfTest
 from ..running.arguments import integer
 from ..running.progress import Progress
@@ -83,21 +84,23 @@ def _dimension(proof: Proof, conjugation: bool) -> int:
     return prod(_target(proof).dimensions) * (1 + conjugation)
 
 
-def _witness(proof: Proof, ideal: LeftIdeal, conjugation: bool, patience: float) -> Witness | None:
+def _derived(
+    proof: Proof, ideal: LeftIdeal, conjugation: bool, patience: float
+) -> SelfTestProof | None:
     dimension = _dimension(proof, conjugation)
     if not ideal.closes(dimension, patience):
         return None
     basis = sorted(ideal.standard_words(dimension), key=word_key)
-    return Witness(proof, derivation(ideal, basis), basis, conjugation)
+    return SelfTestProof(proof, derivation(ideal, basis), basis, conjugation)
 
 
-def quick_witness(proof: Proof) -> Witness | None:
+def quick_self_test(proof: Proof) -> SelfTestProof | None:
     """Derive a self-test of an irreducible target from a proof's own squares, if that is quick."""
     if any(map(proof.is_attained_by, merged_outcomes(proof))):
         return None
     try:
         ideal = _ideal(proof, QUICK_DEGREE, Budget(QUICK_WORK))
-        return _witness(proof, ideal, _conjugation(proof), QUICK_SEARCH)
+        return _derived(proof, ideal, _conjugation(proof), QUICK_SEARCH)
     except OutOfWork:
         return None
 
@@ -165,7 +168,7 @@ def _replacement(given: Model | None, used: Model | None) -> str:
 
 
 class _Verdict(NamedTuple):
-    witness: Witness | None = None
+    test_proof: SelfTestProof | None = None
     refutation: Refutation | None = None
     advice: str = ""
 
@@ -194,14 +197,16 @@ def _search(claim: Proof, degree: int, budget: Budget) -> _Verdict:
     conjugation = _conjugation(claim)
     for proof in chain([claim], _enlarged(claim, budget)):
         with budget.share(BRIEF_SHARE) as part:
-            if witness := _witness(proof, _ideal(proof, degree, part), conjugation, QUICK_SEARCH):
-                return _Verdict(witness)
+            if test_proof := _derived(
+                proof, _ideal(proof, degree, part), conjugation, QUICK_SEARCH
+            ):
+                return _Verdict(test_proof)
         brief = related_realizations(claim, Budget(min(QUICK_SEARCH, budget.left)))
         if proof is claim and (found := _first_refutation(claim, brief)):
             return _Verdict(refutation=found)
     ideal = _ideal(proof, degree, budget, _rare_settings(proof))
-    if witness := _witness(proof, ideal, conjugation, SEARCH_SHARE * budget.left):
-        return _Verdict(witness)
+    if test_proof := _derived(proof, ideal, conjugation, SEARCH_SHARE * budget.left):
+        return _Verdict(test_proof)
     others = chain(related_realizations(claim, budget), searched_realizations(claim, 4, budget))
     advice = _advice(ideal, _dimension(claim, conjugation))
     return _Verdict(refutation=_first_refutation(claim, others), advice=advice)
@@ -265,14 +270,15 @@ def self_test(certificate: Certificate, degree: int = 4) -> SelfTest:
         )
     if not proof.is_verified:
         raise ValueError("the certificate does not verify")
-    if certificate.witness is not None:
-        return SelfTest(certificate, certificate.witness)
+    if certificate.test_proof is not None:
+        return SelfTest(certificate, certificate.test_proof)
     budget = Budget(limits.self_test_work)
     claim = _with_target(proof, budget)
     tight = certificate if claim is proof else certificate_of(claim)
     with Progress("self-test"):
         verdict = _decide(claim, degree, budget)
-    if verdict.refutation is not None and not verdict.refutation.verify(claim):
-        raise CertificateNotFound("the refutation failed its own exact verification")
-    tight.witness = verdict.witness  # which verifies it
+    if verdict.refutation is not None:
+        verdict.refutation.checked()
+    if verdict.test_proof is not None:
+        attach(tight, verdict.test_proof.checked())
     return SelfTest(tight, *verdict, _replacement(proof.model, claim.model))

@@ -18,7 +18,7 @@ from ..errors import VerificationError
 from ..exact import linalg
 from ..exact.number_domain import NumberDomain
 from ..gram.exact_sum import length
-from ..kernel.witness import Step
+from ..kernel.self_test import DerivationStep
 from ..running.progress import Progress
 from ..sage_types import Element, Exact
 from .left_ideal import LeftIdeal, Relation
@@ -52,7 +52,7 @@ def _inverse(domain: NumberDomain, square: Exact) -> Exact:
     return linalg.array_of(list(map(domain.from_coordinates, numbers)), size, size).T
 
 
-def _echelon_rows(ideal: LeftIdeal) -> Iterator[tuple[Step, linalg.Vector[Code]]]:
+def _echelon_rows(ideal: LeftIdeal) -> Iterator[tuple[DerivationStep, linalg.Vector[Code]]]:
     """Yield the steps to the echelon form of the generators, with their results."""
     domain, size = ideal.domain, len(ideal.chosen)
     generators = [
@@ -81,15 +81,15 @@ def _needed(relations: list[Relation], wanted: list[int]) -> list[int]:
     return sorted(needed)
 
 
-def derivation(ideal: LeftIdeal, basis: list[Word]) -> list[Step]:
+def derivation(ideal: LeftIdeal, basis: list[Word]) -> list[DerivationStep]:
     """Return steps that rewrite each generator times a word of ``basis``, the standard words."""
-    domain, echelon, steps = ideal.domain, list(_echelon_rows(ideal)), list[Step]()
+    domain, echelon, steps = ideal.domain, list(_echelon_rows(ideal)), list[DerivationStep]()
     needed = _needed(ideal.relations, ideal.borders(basis))
-    numbers: dict[int, int] = {}  # of the elements of the witness
+    numbers: dict[int, int] = {}  # of the elements of the derivation
     exact: dict[int, list[Element]] = {}  # the coefficients of each relation's words
     costs: dict[int, float] = {}
 
-    def replayed(relation: Relation) -> tuple[Step, linalg.Vector[Code]]:
+    def replayed(relation: Relation) -> tuple[DerivationStep, linalg.Vector[Code]]:
         step: linalg.Vector[tuple[Word, int]] = {}
         terms: linalg.Vector[Code] = {}
         for factor, j in relation.sources:

@@ -18,7 +18,7 @@ from ..formats.summaries import algebra_of, polynomial_of
 from ..gram.cone import number_field
 from ..kernel.local import local_maximum
 from ..kernel.proof import Proof
-from ..kernel.witness import Refutation, targets_of
+from ..kernel.refutation import Refutation, targets_of
 from ..maxima.eigenstates import eigenstates
 from ..maxima.exactify import deterministic
 from ..maxima.maximum import STARTS, MaximiserSearch
@@ -55,7 +55,7 @@ def refutation_by(proof: Proof, other: Model) -> Refutation | None:
             )
             for p in (monomial, monomial + mirror, (monomial - mirror) * root_of_unity(1, 4)):
                 for observable in (p + p.adjoint(), (p - p.adjoint()) * root_of_unity(1, 4)):
-                    found = Refutation(other, *terms_of(other, observable / 2))
+                    found = Refutation(proof, other, *terms_of(other, observable / 2))
                     if found.separates(targets):
                         return found
     return None

@@ -17,10 +17,10 @@ import numpy as np
 from sage.rings.rational_field import QQ
 
 from ..errors import CertificateNotFound, TooLarge
-from ..formats.robustness_summary import least_slope
+from ..formats.claims.robustness import least_slope
 from ..kernel.fidelity import FidelityBound, target_of
 from ..kernel.proof import Proof
-from ..results.certificate import Certificate
+from ..results.certificate import Certificate, attach
 from ..results.robustness_result import Robustness
 from ..running.arguments import integer
 from ..running.progress import Progress
@@ -265,14 +265,12 @@ def robustness(certificate: Certificate, degree: int | None = None) -> Robustnes
         )
     degree = None if degree is None else integer(degree, "degree", 1)
     if degree is None and certificate.fidelity_bound is not None:
-        return Robustness(certificate.fidelity_bound, certificate.witness)
+        return Robustness(certificate.fidelity_bound, certificate.test_proof)
     test = self_test(certificate)
     tight = test.certificate()
-    if tight.witness is None:
+    if tight.test_proof is None:
         raise ValueError(f"robustness needs a proved self-test. {test}")
     with Progress("robustness") as progress:
-        bound = _Search(tight.proof, tight.witness.conjugation, progress).run(degree)
-    known = tight.fidelity_bound
-    if known is None or bound.scalar(bound.slope) < known.scalar(known.slope):
-        tight.fidelity_bound = bound
-    return Robustness(bound, tight.witness, tight is not certificate)
+        bound = _Search(tight.proof, tight.test_proof.conjugation, progress).run(degree)
+    attach(tight, bound)
+    return Robustness(bound, tight.test_proof, tight is not certificate)

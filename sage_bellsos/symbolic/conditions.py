@@ -11,7 +11,7 @@ from sage.rings.rational_field import QQ
 
 from ..exact.scalar import Scalar
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Expression, Polynomial, Rational
+from ..sage_types import Expression, Rational
 from .display import symbolic, text
 from .function_domain import FunctionDomain
 from .reading import Substitution, to_scalar
@@ -54,8 +54,10 @@ class Condition(NamedTuple):
 restores("condition")(Condition)
 
 
-def _factors(domain: FunctionDomain, polynomial: Polynomial) -> list[tuple[str, Scalar]]:
+def _factors(bottom: Scalar) -> list[tuple[str, Scalar]]:
     """Return real factors after their text. Only sines and cosines need the way through ``SR``."""
+    domain, polynomial = bottom.domain, bottom.value.numerator()
+    assert isinstance(domain, FunctionDomain)
     if domain.angles:
         return [(str(f), to_scalar(f)) for f in real_factors(domain, polynomial, symbolic)]
     whole = (
@@ -66,8 +68,8 @@ def _factors(domain: FunctionDomain, polynomial: Polynomial) -> list[tuple[str, 
     return [(str(f), Scalar(domain, domain.field(f)).least()) for f in whole]
 
 
-def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
-    """Return the conditions under which the scalars are defined."""
+def definedness(scalars: Iterable[Scalar]) -> list[Condition]:
+    """Return that each denominator is not zero, and each radicand is positive."""
     scalars = list(scalars)
     radicands: list[Scalar] = []
     for s in scalars:  # the list grows by the parts of what has roots
@@ -80,9 +82,16 @@ def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
         if isinstance(s.domain, FunctionDomain)
         and not (bottom := s.value.denominator()).is_constant()
     }
-    factors = [f for domain, bottom in distinct for f in _factors(domain, bottom)]
+    bottoms = (Scalar(domain, domain.field(bottom)) for domain, bottom in distinct)
+    return [*(Condition(x, False) for x in bottoms), *(Condition(g, True) for g in radicands)]
+
+
+def denominators(scalars: Iterable[Scalar]) -> list[Condition]:
+    """Return the conditions under which the scalars are defined, in short real factors."""
+    whole = definedness(scalars)
+    factors = [f for c in whole if not c.positive for f in _factors(c.value)]
     defined = [Condition(f, False) for _, f in sorted(factors, key=lambda pair: pair[0])]
-    return tidy([*defined, *(Condition(g, True) for g in radicands)])
+    return tidy([*defined, *(c for c in whole if c.positive)])
 
 
 def tidy(conditions: Iterable[Condition]) -> list[Condition]:

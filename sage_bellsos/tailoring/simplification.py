@@ -9,9 +9,9 @@ from ..gram.cone import number_field
 from ..gram.exact_sum import ExactSum
 from ..gram.fixed_expression import tight_proof
 from ..kernel.proof import Proof
-from ..kernel.witness import Witness
+from ..kernel.self_test import SelfTestProof
 from ..running.routes import optional
-from ..selftest.decision import quick_witness
+from ..selftest.decision import quick_self_test
 
 
 def shortened(proof: Proof) -> Proof:
@@ -28,7 +28,9 @@ def shortened(proof: Proof) -> Proof:
     )
 
 
-def simplified(proof: Proof, witness: Witness | None) -> tuple[Proof, Witness | None]:
+def simplified(
+    proof: Proof, test_proof: SelfTestProof | None
+) -> tuple[Proof, SelfTestProof | None]:
     """A self-test is derived again from the new squares if that is quick, and else kept."""
     proof.require_numbers("before it is simplified")
     if proof.model is None or not proof.is_verified:
@@ -40,6 +42,6 @@ def simplified(proof: Proof, witness: Witness | None) -> tuple[Proof, Witness | 
             "the certificate has transcendental numbers; it must be algebraic to be simplified"
         )
     short = shortened(proof)
-    if witness is None or short is proof:
-        return short, witness
-    return short, quick_witness(short) or witness
+    if test_proof is None or short is proof:
+        return short, test_proof
+    return short, quick_self_test(short) or test_proof

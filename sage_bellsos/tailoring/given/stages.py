@@ -31,7 +31,7 @@ from ...quantum.model import Model
 from ...quantum.representation import is_irreducible
 from ...sage_types import Element, Floats
 from ...sdp.reduction import Reduction
-from ...selftest.decision import quick_witness
+from ...selftest.decision import quick_self_test
 from .infidelity import RivalPoints
 from .simplest import simplest_squares
 from .visibility import LocalSet, Optimum, least_visibility
@@ -222,7 +222,7 @@ def keeps_self_test(proof: Proof, demands: Demands) -> bool:
     """Confirm exactly what the rank in floats suggested."""
     assert proof.model is not None
     may_self_test = demands.rigidity.is_small and is_irreducible(proof.model)
-    return not may_self_test or quick_witness(proof) is not None
+    return not may_self_test or quick_self_test(proof) is not None
 
 
 def _tidy_scale(domain: NumberDomain, coefficients: list[Element], is_free: bool) -> Element:

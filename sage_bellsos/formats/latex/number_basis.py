@@ -9,13 +9,13 @@ from sage.matrix.constructor import matrix
 from sage.modules.free_module_element import vector
 from sage.rings.rational_field import QQ
 
-from ..exact.number_domain import NumberDomain
-from ..exact.radicals import surd_basis
-from ..exact.scalar import Scalar
-from ..kernel.proof import Proof
-from ..sage_types import Element, Rational
-from ..symbolic.omega import has_omega
-from .latex_numbers import ExactWriter, fraction
+from ...exact.number_domain import NumberDomain
+from ...exact.radicals import surd_basis
+from ...exact.scalar import Scalar
+from ...kernel.proof import Proof
+from ...sage_types import Element, Rational
+from ...symbolic.omega import has_omega
+from .numbers import ExactWriter, fraction
 
 LARGEST_SURD_DEGREE = 8  # the subfields of a larger field are slow to find
 

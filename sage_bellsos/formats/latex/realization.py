@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..exact.number_domain import NumberDomain
-from ..exact.scalar import Scalar
-from ..quantum.description import ket_label
-from ..quantum.model import Model
-from ..quantum.outcome_vectors import outcome_vectors
-from ..sage_types import Element, Exact
-from .latex_numbers import BESIDE, COMMA, ExactWriter, displayed
+from ...exact.number_domain import NumberDomain
+from ...exact.scalar import Scalar
+from ...quantum.description import ket_label
+from ...quantum.model import Model
+from ...quantum.outcome_vectors import outcome_vectors
+from ...sage_types import Element, Exact
+from .numbers import BESIDE, COMMA, PAGE, ExactWriter, displayed
 
 
 def _numbers(writer: ExactWriter, r: Model, values: Iterable[Element]) -> list[str]:
@@ -73,13 +73,22 @@ def _settings(writer: ExactWriter, r: Model) -> tuple[str, bool]:
 
 
 def realization(writer: ExactWriter, r: Model) -> str:
+    """Return the end of a sentence, which names the state and the settings."""
     kets = (f"|{ket_label(index, r.dimensions)}\\rangle" for index in r.state)
     state = displayed(writer.sum(zip(_numbers(writer, r, r.state.values()), kets)))
     settings, is_complete = _settings(writer, r)
-    text = f"It vanishes on the unnormalised state\n{state}{settings}"
+    text = f"the unnormalised state\n{state}{settings}"
     if is_complete:
         return text
     if is_orthonormal(r):
         return text + "The kets are orthonormal.\n"
     lengths = displayed(*(COMMA.join(_numbers(writer, r, metric)) for metric in r.metrics))
     return f"{text}The kets are orthogonal, with these squared lengths, party by party.\n{lengths}"
+
+
+def short_realization(writer: ExactWriter, r: Model) -> str:
+    """Likewise, but leave a realization of more than a page to the file."""
+    return writer.within(PAGE, len(r.state), lambda: realization(writer, r)) or (
+        "the realization in the certificate file, which has the local "
+        f"dimensions ${r.dimensions}$.\n"
+    )

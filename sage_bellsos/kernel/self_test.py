@@ -1,5 +1,5 @@
 """
-The finite data that prove a self-test, or refute it, and their verification.
+The finite data that prove a self-test, and their verification.
 
 A state that attains the bound is annihilated by the left ideal of the squares. If the quotient by
 that ideal is no larger than the target's own space, it is that space; the manual has the theorem.
@@ -19,18 +19,15 @@ from sage.structure.element import parent
 
 from ..algebra.scenario import LocalWord, Scenario, Word
 from ..algebra.terms import Terms
-from ..exact.domain import Domain
 from ..exact.linalg import Vector, scaled
 from ..pickles import Reduced, reduced, restores
-from ..quantum.model import Model
 from ..quantum.representation import differs_from_conjugate, is_irreducible
 from ..running.size_limits import check_size
 from ..sage_types import Element
-from .proof import Proof
+from .proof import Corollary
 
-Step = Mapping[
-    tuple[Word, int], Element
-]  # the sum of coefficient * word * (the element of that number)
+# The sum of coefficient * word * (the element of that number).
+DerivationStep = Mapping[tuple[Word, int], Element]
 
 
 class _Replay:
@@ -58,7 +55,7 @@ class _Replay:
                 numbers = [known[k] for k in numbers]
         return numbers
 
-    def take(self, step: Step) -> None:
+    def take(self, step: DerivationStep) -> None:
         check_size("terms", sum(len(self.elements[i]) for _, i in step) // 10, "the size of a step")
         total: Vector[int] = {}
         for (word, i), c in step.items():
@@ -68,7 +65,9 @@ class _Replay:
         self.elements.append({k: x for k, x in total.items() if x})
 
 
-def evaluate(scenario: Scenario, steps: Sequence[Step], given: Sequence[Terms]) -> list[Terms]:
+def evaluate(
+    scenario: Scenario, steps: Sequence[DerivationStep], given: Sequence[Terms]
+) -> list[Terms]:
     """Return the given polynomials, and then the result of each step."""
     replay = _Replay(scenario, given)
     for step in steps:
@@ -78,11 +77,12 @@ def evaluate(scenario: Scenario, steps: Sequence[Step], given: Sequence[Terms]) 
 
 @restores("witness")
 @dataclass(frozen=True)
-class Witness:
+class SelfTestProof(Corollary):
     """Steps that derive from the proof's squares that ``basis`` spans the quotient."""
 
-    proof: Proof
-    steps: Sequence[Step]
+    title = "self-test"
+
+    steps: Sequence[DerivationStep]
     basis: Sequence[Word]
     conjugation: bool
 
@@ -114,13 +114,12 @@ class Witness:
         return self.rewriting()
 
     def verify(self) -> bool:
-        return self.proof.verify() and self._follows(self.rewriting())
+        return self.proof.verify() and self._closes(self.rewriting())
 
-    @cached_property
-    def is_verified(self) -> bool:
-        return self.proof.is_verified and self._follows(self.table)
+    def follows(self) -> bool:
+        return self._closes(self.table)
 
-    def _follows(self, table: Mapping[Word, Terms]) -> bool:
+    def _closes(self, table: Mapping[Word, Terms]) -> bool:
         """Check the theorem's hypotheses. With symbols, a pivot could vanish at some values."""
         proof, r = self.proof, self.proof.model
         if r is None or proof.symbols:
@@ -142,35 +141,4 @@ class Witness:
                 or proof.is_attained_by(r.conjugate())
                 and differs_from_conjugate(r)
             )
-        )
-
-
-def targets_of(proof: Proof) -> list[Model]:
-    """Return the proof's realization, and its conjugate if that attains the bound too."""
-    assert proof.model is not None
-    mirrored = proof.model.conjugate()
-    return [proof.model, mirrored] if proof.is_attained_by(mirrored) else [proof.model]
-
-
-@restores("refutation")
-@dataclass(frozen=True)
-class Refutation:
-    """A maximiser, and an observable on which it differs from the target and from its conjugate."""
-
-    model: Model
-    domain: Domain
-    observable: Terms
-
-    def __reduce__(self) -> Reduced:
-        return reduced("refutation", self.model, self.domain, dict(self.observable))
-
-    def separates(self, targets: Sequence[Model]) -> bool:
-        values = [r.expectation(self.domain, self.observable) for r in (*targets, self.model)]
-        return values[0] == values[-2] != values[-1]
-
-    def verify(self, proof: Proof) -> bool:
-        return (
-            proof.verify()
-            and proof.is_attained_by(self.model)
-            and self.separates(targets_of(proof))
         )

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from ..algebra.writer import Writer
-from ..exact.number_domain import RATIONALS, NumberDomain
-from ..exact.scalar import Scalar
-from ..kernel.proof import Proof
-from ..kernel.witness import Witness
-from ..sage_types import Expression, Rational
-from ..symbolic.display import closed_form, typeset
-from ..symbolic.latex_names import stand_in
-from ..symbolic.omega import omega_terms
-from .certificate_writing import isolating_disc, one_field
-from .shorthand import shorthand
-from .summaries import printed_width
+from ...algebra.terms import Terms
+from ...algebra.writer import Writer
+from ...exact.domain import Domain
+from ...exact.number_domain import RATIONALS, NumberDomain
+from ...exact.scalar import Scalar
+from ...kernel.claim import Claim
+from ...sage_types import Expression, Rational
+from ...symbolic.display import closed_form, typeset
+from ...symbolic.latex_names import stand_in
+from ...symbolic.omega import omega_terms
+from ..encoding import isolating_disc, one_field
+from ..shorthand import shorthand
+from ..summaries import printed_width
 
 WIDEST_FRACTION = 40  # digits; TeX cannot break a \frac across lines
 BESIDE, COMMA = ",\\quad\\allowbreak\n", ",\\allowbreak\\ "
@@ -42,12 +43,12 @@ def fraction(q: Rational) -> str:
 class ExactWriter(Writer):
     """A writer that never cuts a number to digits."""
 
-    def __init__(self, proof: Proof, witness: Witness | None, full: bool) -> None:
-        super().__init__(proof.scenario, proof.names, proof.symbols, True)
-        parts = [part for part in (proof, proof.model) if part is not None]
-        self.is_algebraic = all(isinstance(part.domain, NumberDomain) for part in parts)
+    def __init__(self, claims: Sequence[Claim], full: bool) -> None:
+        scenario, names, domains = claims[0].subject()
+        super().__init__(scenario, names, claims[0].symbols, True)
+        self.is_algebraic = all(isinstance(domain, NumberDomain) for domain in domains)
         # Otherwise the field grows to hold the constants that turn up in formulas.
-        self.field = one_field(proof, witness, "to be exported") if self.is_algebraic else RATIONALS
+        self.field = one_field(claims, "to be exported") if self.is_algebraic else RATIONALS
         self.alpha, self.uses_alpha, self.seeks_radicals = self.letter(r"\alpha"), False, True
         if self.field.order == 4:  # its generator needs no second name
             self.alpha = "i"
@@ -92,13 +93,28 @@ class ExactWriter(Writer):
     def sum(self, terms: Iterable[tuple[str, str]]) -> str:
         return "\n".join(self.signed(terms))  # TeX limits the length of an input line
 
-    def expression(self, proof: Proof, number: Callable[[Scalar], str]) -> tuple[str, str]:
+    def expression(
+        self, domain: Domain, terms: Terms, number: Callable[[Scalar], str]
+    ) -> tuple[str, str]:
         """Return the Bell expression, and sentences that explain its notation."""
-        written = shorthand(proof, self, number)
+        written = shorthand(domain, terms, self, number)
         notes = f"Here {'; '.join(written.definitions)}. " if written.definitions else ""
         return "\n".join(written.pieces), notes + (
             self.outcome_legend() if written.has_outcomes else ""
         )
+
+    def equation(self, letter: str, x: Scalar, written: str | None = None) -> str:
+        """Give a letter its exact value, and digits too unless that is an integer or a formula."""
+        written = written or self.number(x)
+        if self.symbols or written.lstrip("-").isdigit():
+            return f"{letter} = {written}"
+        mantissa, _, exponent = f"{float(x):.13g}".partition("e")
+        decimal = mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
+        return rf"{letter} = {written} \approx {decimal}"
+
+    def with_own_letters(self, text: str, letters: Mapping[str, str]) -> str:
+        """Put a letter for each ``@X``. It gets a hat if a generator has its name."""
+        return re.sub("@(.)", lambda m: "{" + self.letter(letters.get(m[1], m[1])) + "}", text)
 
     def _coordinates(self, x: Scalar) -> list[Rational]:
         """Return a number's coefficients on the powers of alpha."""

@@ -5,39 +5,39 @@ from __future__ import annotations
 from sage.arith.functions import lcm
 from sage.rings.rational_field import QQ
 
-from ..algebra.scenario import Word, word_key
-from ..algebra.terms import Terms
-from ..exact.scalar import Scalar
-from ..kernel.witness import Witness
-from ..quantum.model import Model
-from ..quantum.projector_units import projector_units
-from ..quantum.representation import matrix_units
-from .identity import is_relabelled
-from .key_relations import basic_rules
-from .latex_numbers import BESIDE, COMMA, PAGE, ExactWriter, displayed, fraction
-from .realization_latex import is_orthonormal
-from .shorthand import length
+from ...algebra.scenario import Word, word_key
+from ...algebra.terms import Terms
+from ...exact.scalar import Scalar
+from ...kernel.self_test import SelfTestProof
+from ...quantum.model import Model
+from ...quantum.projector_units import projector_units
+from ...quantum.representation import matrix_units
+from ..identity import is_relabelled
+from ..key_relations import basic_rules
+from ..shorthand import length
+from .numbers import BESIDE, COMMA, PAGE, ExactWriter, displayed, fraction
+from .realization import is_orthonormal
 
 ISOMETRIES_ROOM, RELATIONS_ROOM, DERIVATION_ROOM = PAGE, 2 * PAGE, PAGE // 4
 COMPACT = r"\small\let\frac\tfrac\lineskip=2pt "
 MANY_STEPS = 300  # past this, no radicals are sought in a derivation
 
 
-def _multiplier_length(witness: Witness) -> int:
+def _multiplier_length(test_proof: SelfTestProof) -> int:
     """Return a bound on the letters by which the derivation multiplies a nullifier."""
-    lengths = [0] * len(witness.proof.nullifiers)
-    for step in witness.steps:
+    lengths = [0] * len(test_proof.proof.nullifiers)
+    for step in test_proof.steps:
         lengths.append(max((sum(map(len, word)) + lengths[i] for word, i in step), default=0))
     return max(lengths, default=0)
 
 
 class SelfTestTypesetter:
-    """``name`` is the letter of the nullifiers of the witness's proof."""
+    """``name`` is the letter of the nullifiers of the bound that the self-test uses."""
 
-    def __init__(self, writer: ExactWriter, witness: Witness, name: str) -> None:
-        assert witness.proof.model is not None
-        self.writer, self.witness, self.name = writer, witness, name
-        self.target: Model = witness.proof.model
+    def __init__(self, writer: ExactWriter, test_proof: SelfTestProof, name: str) -> None:
+        assert test_proof.proof.model is not None
+        self.writer, self.test_proof, self.name = writer, test_proof, name
+        self.target: Model = test_proof.proof.model
         self.own = {x: writer.letter(x) for x in [*"SQRIVg", r"\psi"]}
         self.uses_projectors = False
 
@@ -53,7 +53,7 @@ class SelfTestTypesetter:
         return f"({inside})" + f"/{fraction(QQ(scale))}" * (scale != 1)
 
     def _isometry(self, p: int) -> str:
-        writer, r, conjugation = self.writer, self.target, self.witness.conjugation
+        writer, r, conjugation = self.writer, self.target, self.test_proof.conjugation
         units = matrix_units(r, p, conjugation)
         other = projector_units(r, p) if r.scenario.order > 2 and not conjugation else units
         own, new = (length(r.domain, [c for e in x for c in e.values()]) for x in (units, other))
@@ -94,7 +94,7 @@ class SelfTestTypesetter:
             "it replaces each observable by the entrywise conjugate of its inverse, which in an "
             "orthonormal basis is its transpose. Local isometries extract that mixture, up to a "
             "fixed unitary on the conjugate for each party that is equivalent to its conjugate"
-            if self.witness.conjugation
+            if self.test_proof.conjugation
             else "are, up to local isometries and an auxiliary state, the realization above"
         )
         return (
@@ -103,35 +103,38 @@ class SelfTestTypesetter:
         )
 
     def _relation(self, word: Word) -> str:
-        writer, psi, value = self.writer, self.own[r"\psi"], self.witness.table[word]
-        right = [(writer.polynomial(self.witness.proof.domain, value), psi)] if value else []
+        writer, psi, value = self.writer, self.own[r"\psi"], self.test_proof.table[word]
+        right = [(writer.polynomial(self.test_proof.proof.domain, value), psi)] if value else []
         return f"{writer.word(word)}\\,{psi} = {writer.sum(right)}"
 
     def _relations(self) -> str | None:
-        rules = basic_rules(self.witness)
+        rules = basic_rules(self.test_proof)
         return self.writer.within(
             RELATIONS_ROOM,
-            sum(len(self.witness.table[word]) for word in rules),
+            sum(len(self.test_proof.table[word]) for word in rules),
             lambda: displayed(BESIDE.join(map(self._relation, rules)) + ".", style=COMPACT),
-            is_optional=self.witness.proof.gram is not None,
+            is_optional=self.test_proof.proof.gram is not None,
         )
 
     def _derivation(self) -> str:
-        writer, name, witness = self.writer, self.name, self.witness
-        count = len(witness.proof.squares)
+        writer, name, test_proof = self.writer, self.name, self.test_proof
+        count = len(test_proof.proof.squares)
         text = (
             f"To see this, call the squared polynomials ${name}_0, {name}_1$ and so on. "
             "The ideal contains, in turn:\n"
         )
-        writer.seeks_radicals = len(witness.steps) <= MANY_STEPS
+        writer.seeks_radicals = len(test_proof.steps) <= MANY_STEPS
         labels = list(range(count))  # a step that only repeats an element keeps its label
-        for step in witness.steps:
+        for step in test_proof.steps:
             repeated = [i for (w, i), c in step.items() if not any(w) and c == 1]
             if len(step) == len(repeated) == 1:
                 labels.append(labels[repeated[0]])
                 continue
             terms = (
-                (writer.number(witness.proof.scalar(c)), f"{writer.word(w)} {name}_{{{labels[i]}}}")
+                (
+                    writer.number(test_proof.proof.scalar(c)),
+                    f"{writer.word(w)} {name}_{{{labels[i]}}}",
+                )
                 for (w, i), c in step.items()
             )
             text += displayed(f"{name}_{{{count}}} = {writer.sum(terms)}")
@@ -142,17 +145,17 @@ class SelfTestTypesetter:
 
     def _rewriting(self) -> str:
         """Say what rewrites the words: short relations, or else the nullifiers themselves."""
-        witness, relations = self.witness, self._relations()
+        test_proof, relations = self.test_proof, self._relations()
         multiples = (
             "those polynomials, multiplied on the left by words of length at most "
-            f"{_multiplier_length(witness)}"
+            f"{_multiplier_length(test_proof)}"
         )
         file = "" if self.writer.full else "The certificate file holds the coefficients. "
         if relations is None:
             return f"Linear algebra finds relations among {multiples}. {file}These relations"
         # Eliminating among the many nullifiers of a Gram form swells the numbers to fill pages.
-        size, derivation = sum(map(len, witness.steps)), None
-        if witness.proof.gram is None:
+        size, derivation = sum(map(len, test_proof.steps)), None
+        if test_proof.proof.gram is None:
             derivation = self.writer.within(DERIVATION_ROOM, size, self._derivation)
         origin = derivation or (
             "Linear algebra confirms each: the difference of its sides is a combination of "
@@ -164,31 +167,31 @@ class SelfTestTypesetter:
         )
 
     def argument(self) -> str:
-        witness, name = self.witness, self.name
+        test_proof, name = self.test_proof, self.name
         Q, R, I, g, psi = (self.own[letter] for letter in [*"QRIg", r"\psi"])
-        nullifier = f"{g}({name})" if is_relabelled(witness.proof) else name
+        nullifier = f"{g}({name})" if is_relabelled(test_proof.proof) else name
         nullifier = (
             f"{name}$ and ${nullifier}"
-            if nullifier != name and witness.proof.squares
+            if nullifier != name and test_proof.proof.squares
             else nullifier
         )
         module = (
             "The target and its conjugate are inequivalent simple modules, and their direct sum"
-            if witness.conjugation
+            if test_proof.conjugation
             else "The target is a simple module, and it"
         )
         conclusion = (
             "inequivalent simple modules are orthogonal, so the moments are those of a mixture. "
-            if witness.conjugation
+            if test_proof.conjugation
             else "every identity of the target holds on it. "
         )
-        words = COMMA.join(self.writer.word(word) or "1" for word in witness.basis)
+        words = COMMA.join(self.writer.word(word) or "1" for word in test_proof.basis)
         return (
             f"A state ${psi}$ that attains ${Q}$ is annihilated by each polynomial "
             f"${nullifier}$ of the sum above, so by the left ideal ${I}$ that they "
             f"generate in the algebra ${R}$ of the observables. {self._rewriting()} "
             f"rewrite each observable times each of the words ${words}$ "
-            f"as a combination of those words, so $\\dim {R}/{I} \\leq {len(witness.basis)}$. "
+            f"as a combination of those words, so $\\dim {R}/{I} \\leq {len(test_proof.basis)}$. "
             f"Each party's observables in the target generate a full matrix algebra. {module} is "
             f"a quotient of ${R}/{I}$ of that dimension, so it is ${R}/{I}$. Hence ${R} {psi}$ is "
             f"a quotient of it, and {conclusion}On the target, the polynomial beside each basis "

@@ -1,33 +1,72 @@
-"""What a bound on the fidelity says, in words, and for which Bell values it is of any use."""
+"""A bound on the fidelity: its channels in a file, what it says, and where it is of any use."""
 
 from __future__ import annotations
 
-from decimal import Decimal
+from collections.abc import Sequence
 from math import ceil, log10
 
 import numpy as np
 
-from ..exact.scalar import Scalar
-from ..kernel.fidelity import FidelityBound
-from ..kernel.proof import Proof
-from ..quantum.description import Row, state_lines
-from ..quantum.model import Model
-from ..quantum.orthonormal import unfolded, unit_state
-from ..symbolic.display import text, with_decimal
-from .summaries import ADVICE, claim_rows, fragility_rows, indented, weakness, writer_of
+from ...kernel.claim import Claim
+from ...kernel.fidelity import FidelityBound, Kraus
+from ...kernel.proof import Proof
+from ...kernel.self_test import SelfTestProof
+from ...quantum.description import Row, state_lines
+from ...quantum.model import Model
+from ...quantum.orthonormal import unfolded, unit_state
+from ...symbolic.display import text, with_decimal
+from ..decoding import Decoder, read_fields, read_list
+from ..encoding import Encoder
+from ..latex.robustness import RobustnessTypesetter
+from ..latex.sheet import Sheet
+from ..summaries import ADVICE, claim_rows, decimal, fragility_rows, indented, weakness, writer_of
+from .kind import ClaimFormat, Entries
 
 NEARLY = 1.01  # so close to the least possible slope, a higher degree is not worth trying
 LEAST_NOISE = 1e-3  # few experiments have a smaller share of white noise
 
 
-def decimal(x: Scalar) -> str | None:
-    """Return a number's decimal expansion, if it ends."""
-    value = x.rational()
-    if value is None:
-        return None
-    places = max(value.denominator().valuation(p) for p in (2, 5))
-    whole = value * 10**places
-    return f"{Decimal(f'{whole}e-{places}'):f}" if whole.denominator() == 1 else None
+def write(bound: FidelityBound, encoder: Encoder) -> Entries:
+    source = bound.target.domain
+    channels = [
+        [
+            {
+                "weight": encoder.number(w, source),
+                "outputs": [encoder.polynomial(e, source) for e in row],
+            }
+            for w, row in channel
+        ]
+        for channel in bound.channels
+    ]
+    entries = {
+        "slope": encoder.number(bound.slope, source),
+        "offset": encoder.number(bound.offset, source),
+        "channels": channels,
+        "squares": encoder.squares(bound.squares, source),
+    }
+    return {"robustness": entries}
+
+
+def _read_kraus(value: object, size: int, decoder: Decoder) -> Kraus:
+    weight, outputs = read_fields(value, "a Kraus operator", "weight", "outputs")
+    row = [decoder.polynomial(e) for e in read_list(outputs, "a Kraus operator's outputs", size)]
+    decoder.spend(100 * sum(map(len, row)) ** 2)
+    return decoder.number(weight), row
+
+
+def read(entries: Entries, decoder: Decoder) -> FidelityBound:
+    slope, offset, given, squares = read_fields(
+        entries["robustness"], "robustness", "slope", "offset", "channels", "squares"
+    )
+    proof = decoder.bound("robustness")
+    assert proof.model is not None
+    sizes = proof.model.dimensions
+    channels = [
+        [_read_kraus(kraus, size, decoder) for kraus in read_list(channel, "a channel")]
+        for channel, size in zip(read_list(given, "channels", len(sizes)), sizes)
+    ]
+    numbers = decoder.number(slope), decoder.number(offset)
+    return FidelityBound(proof, *numbers, channels, decoder.squares(squares))
 
 
 def unentangled_fidelity(target: Model) -> float:
@@ -81,10 +120,11 @@ def _subject(bound: FidelityBound) -> list[Row]:
     return rows + [("where", line) for line in [*writer.definitions(), *notes]]
 
 
-def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
-    proof = bound.proof
-    if not bound.is_verified:
-        return f"INVALID robust self-test for {proof.scenario}"
+def summary(bound: FidelityBound, earlier: Sequence[Claim]) -> str:
+    proof, tests = bound.proof, [claim for claim in earlier if isinstance(claim, SelfTestProof)]
+    kind = "Robust self-test" if tests else "Bound on the fidelity"
+    if not all(claim.is_verified for claim in (bound, *tests)):
+        return f"INVALID {kind.lower()} for {proof.scenario}"
     degrees = ", ".join(
         str(max(len(word[p]) for _, row in channel for terms in row for word in terms))
         for p, channel in enumerate(bound.channels)
@@ -93,15 +133,22 @@ def summary(bound: FidelityBound, conjugation: bool, is_replaced: bool) -> str:
         decimal(x) or f"({text(x)})" for x in map(bound.scalar, (bound.offset, bound.slope))
     )
     lines = [
-        f"Robust self-test for {proof.scenario}, by channels of degrees {degrees}",
+        f"{kind} for {proof.scenario}, by channels of degrees {degrees}",
         f"fidelity ≥ 1 - {offset} - {slope}*(Q - value), "
         f"where Q = {with_decimal(proof.scalar(proof.bound), False)}",
         *(line.removeprefix("  ") for line in indented(_subject(bound))),
         *_use(bound),
         *(line.removeprefix("  ") for line in indented(fragility_rows(proof, writer_of(proof)))),
     ]
-    if conjugation:
+    if any(test.conjugation for test in tests):
         lines.append("The state itself is extracted, though the measurements may be conjugated.")
-    if is_replaced:
-        lines.append("The target is that of self_test(certificate).certificate(), not a given one.")
+    if not tests:
+        lines.append("This holds no self-test, so it says nothing of the measurements.")
     return "\n  ".join(lines)
+
+
+def latex(bound: FidelityBound, sheet: Sheet) -> str:
+    return RobustnessTypesetter(bound, sheet.writer).body()
+
+
+FORMAT = ClaimFormat(FidelityBound, {"robustness": 2}, write, read, summary, latex)

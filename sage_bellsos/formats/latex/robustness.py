@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import re
+from ...algebra.scenario import party_name
+from ...kernel.fidelity import FidelityBound
+from ...sage_types import Element
+from ..summaries import decimal
+from .numbers import BESIDE, ExactWriter, displayed
 
-from ..algebra.scenario import party_name
-from ..kernel.fidelity import FidelityBound
-from ..sage_types import Element
-from .latex_export import as_document
-from .latex_numbers import BESIDE, ExactWriter, displayed
-from .robustness_summary import decimal
-
-LETTERS = {**{x: x for x in "SQEKTNijkpvw"}, "L": r"\Lambda", "r": r"\rho", "s": r"\psi"}
+LETTERS = {"L": r"\Lambda", "r": r"\rho", "s": r"\psi"}
 # In these texts, @X stands for a letter of our own, which gets a hat if a generator has its name.
 CLAIM = r"""There are channels $@L_@p$, each made from the operators of party $@p$ alone, such
 that for every state $@r$, pure or mixed and of any dimension,
@@ -34,9 +31,9 @@ expectation is not negative.
 """
 
 
-class _Typesetter:
-    def __init__(self, bound: FidelityBound) -> None:
-        self.bound, self.writer = bound, ExactWriter(bound.proof, None, True)
+class RobustnessTypesetter:
+    def __init__(self, bound: FidelityBound, writer: ExactWriter) -> None:
+        self.bound, self.writer = bound, writer
 
     def number(self, x: Element) -> str:
         return self.writer.number(self.bound.scalar(x))
@@ -54,7 +51,7 @@ class _Typesetter:
             (self.number(x), f"|{','.join(map(str, index))}\\rangle")
             for index, x in r.state.items()
         )
-        expression, notes = writer.expression(proof, writer.number)
+        expression, notes = writer.expression(proof.domain, proof.expression, writer.number)
         definitions = displayed(
             f"@S = {expression},",
             f"@Q = {writer.number(proof.scalar(proof.bound))},",
@@ -90,10 +87,11 @@ class _Typesetter:
             )
             for k, (w, p) in enumerate(self.bound.squares)
         )
+        writer.seeks_radicals = True
         return "{\\scriptsize\n" + "".join(parts) + "}\n"
 
-    def body(self, full: bool) -> str:
-        bound = self.bound
+    def body(self) -> str:
+        bound, full = self.bound, self.writer.full
         figures = tuple(
             decimal(bound.scalar(x)) or f"({self.number(x)})" for x in (bound.offset, bound.slope)
         )
@@ -104,10 +102,4 @@ class _Typesetter:
             f"squares are listed, in exact numbers, {data}.\n\\end{{proof}}\n"
         )
         text += self.data() if full else ""
-        own = {key: "{" + self.writer.letter(form) + "}" for key, form in LETTERS.items()}
-        return self.writer.preface() + re.sub("@(.)", lambda match: own[match[1]], text)
-
-
-def document(bound: FidelityBound, standalone: bool, full: bool) -> str:
-    body = _Typesetter(bound).body(full)
-    return as_document(body) if standalone else body
+        return self.writer.with_own_letters(text, LETTERS)

@@ -6,18 +6,15 @@ from collections.abc import Sequence
 from math import factorial, inf, prod
 from typing import NamedTuple
 
-from ..algebra.party_symmetry import NO_SYMMETRY, PartySymmetry, party_symmetry
-from ..algebra.projectors import in_projectors, may_use_projectors
-from ..algebra.relabelling import Relabelling
-from ..algebra.terms import Terms
-from ..kernel.gram_form import GramBlock
-from ..kernel.proof import Proof
-from ..sage_types import Element
-from .identity import is_relabelled
-from .latex_numbers import COMMA
-from .latex_tables import Layout, in_small_type, running, table, tidiest
-from .number_basis import NumberBasis
-from .shorthand import (
+from ...algebra.party_symmetry import NO_SYMMETRY, PartySymmetry, party_symmetry
+from ...algebra.projectors import in_projectors, may_use_projectors
+from ...algebra.relabelling import Relabelling
+from ...algebra.terms import Terms
+from ...kernel.gram_form import GramBlock
+from ...kernel.proof import Proof
+from ...sage_types import Element
+from ..identity import is_relabelled
+from ..shorthand import (
     LEAST_SAVING,
     length,
     listed,
@@ -25,6 +22,9 @@ from .shorthand import (
     permutation_in_cycles,
     permutations_in_words,
 )
+from .number_basis import NumberBasis
+from .numbers import COMMA
+from .tables import Layout, in_small_type, running, table, tidiest
 
 # Sizes of type, with their points, and the most lines for which each is used.
 SIZES = [(r"\small", 9, 30), (r"\footnotesize", 8, 65), (r"\scriptsize", 7, inf)]

@@ -1,0 +1,1 @@
+"""Typesetting: exact numbers, tables, realizations, and the long proofs of ``claims/``."""

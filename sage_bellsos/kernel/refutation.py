@@ -1,0 +1,51 @@
+"""
+The proof that a bound self-tests nothing: a second maximiser, which differs from the target.
+
+Local isometries keep every expectation, and the conjugate of the target is allowed if it attains
+the bound too. So it takes an observable on which those two agree, and the second maximiser differs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..algebra.terms import Terms
+from ..exact.domain import Domain
+from ..quantum.model import Model
+from .claim import Subject
+from .proof import Corollary, Proof
+
+
+def targets_of(proof: Proof) -> list[Model]:
+    """Return the proof's realization, and its conjugate if that attains the bound too."""
+    assert proof.model is not None
+    mirrored = proof.model.conjugate()
+    return [proof.model, mirrored] if proof.is_attained_by(mirrored) else [proof.model]
+
+
+@dataclass(frozen=True)
+class Refutation(Corollary):
+    """``model`` is the second maximiser, and ``domain`` holds the observable's coefficients."""
+
+    title = "refutation"
+
+    model: Model
+    domain: Domain
+    observable: Terms
+
+    def subject(self) -> Subject:
+        own = self.proof.subject()
+        return own._replace(domains=[*own.domains, self.model.domain, self.domain])
+
+    def separates(self, targets: Sequence[Model]) -> bool:
+        values = [r.expectation(self.domain, self.observable) for r in (*targets, self.model)]
+        return values[0] == values[-2] != values[-1]
+
+    def follows(self) -> bool:
+        proof = self.proof
+        return (
+            proof.model is not None
+            and proof.is_attained_by(self.model)
+            and self.separates(targets_of(proof))
+        )
