@@ -202,3 +202,11 @@ def test_hessian_against_finite_differences(S):
         and abs(np.array(numerical)).max() > 0.1
     )
     assert np.linalg.eigvalsh(floats(proof.hessian()))[-1] < 1e-12
+
+
+def test_qiskit_operators_on_parties_of_two_qubits():
+    pauli = pytest.importorskip("qiskit.quantum_info").SparsePauliOp
+    settings = [[pauli("IZ"), pauli("XI")]] * 2
+    state = [int(i == j) for i in range(4) for j in range(4)]
+    problem = VariationalProblem(state, [pauli("IZIZ"), pauli("XIIZ")], settings, [1, 2])
+    assert problem.expression() == problem.realization().algebra()("A0*B0 + 2*A0*B1")

@@ -1,23 +1,30 @@
-"""A realization of two parties, turned into the bases in which its state is diagonal."""
+"""Exact eigenspaces, and two parties' realization in the bases in which its state is diagonal."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from sage.matrix.constructor import matrix
+from sage.matrix.special import block_matrix
+from sage.rings.qqbar import AA
 from sage.rings.rational_field import QQ
 
 from ..exact.domain import Domain
-from ..exact.linalg import array_of, boxed, dagger, entrywise, identity, zeros
-from ..exact.number_domain import NumberDomain
-from ..exact.scalar import Scalar
+from ..exact.linalg import array_of, boxed, dagger, entrywise, identity, relations, rows_of, zeros
+from ..exact.number_domain import NumberDomain, algebraic
+from ..exact.roots import enclose
+from ..exact.scalar import Scalar, unify_least
+from ..exact.small_fields import checked_field, in_small_field
 from ..sage_types import Element, Exact, Floats
 from .model import Model, State
+from .reading.inputs import in_domain
 
 # Past these, exact eigenvectors take seconds, and are too long to print anyway.
 LARGEST_DEGREE, LARGEST_DIMENSION, LARGEST_HEIGHT = 16, 4, 10**15
 EXTENDED_DEGREE = 4  # of a field that may be doubled to hold the eigenvalues
+SAME_ROOT = 1e-6  # tells an operator's eigenvalues from their Galois conjugates, in floats
 NEGLIGIBLE = 1e-9  # an entry whose phase is only rounding error
 
 
@@ -49,21 +56,40 @@ def _amplitudes(model: Model) -> Exact:
     return table
 
 
-def _eigenvectors(model: Model, may_extend: bool = True) -> tuple[Model, list[Exact]] | None:
-    """Diagonalise the first party's state, largest weight first, if a square root suffices."""
-    domain, table, (first, second) = model.domain, _amplitudes(model), model.metrics
+def eigenspaces(operator: Exact) -> list[list[Exact]]:
+    """
+    Return a basis of each eigenspace of a matrix of scalars, the largest eigenvalue first.
+
+    The matrix must be Hermitian for some metric. Over the rationals it is a larger one, whose
+    eigenvalues are its own and their Galois conjugates.
+    """
+    domain, values = unify_least(operator.flat)
     assert isinstance(domain, NumberDomain)
+    size, near = len(operator), np.linalg.eigvals(operator.astype(complex))
+    blocks = [x.matrix() if domain.degree > 1 else matrix(QQ, 1, 1, [x]) for x in values]
+    norm, spaces = block_matrix(size, size, blocks, subdivide=False).charpoly(), []
+    for root in reversed(norm.roots(AA, multiplicities=False)):
+        if abs(near - float(root)).min() < SAME_ROOT * abs(near).max():
+            value = Scalar(*algebraic(norm, enclose(root)))
+            wide, shifted = unify_least(
+                (operator - np.diag([1] * size).astype(object) * value).flat
+            )
+            kernel = relations(wide, enumerate(rows_of(array_of(shifted, size, size).T))).values()
+            spaces.append(
+                [array_of([Scalar(wide, v.get(j, wide.zero)) for j in range(size)]) for v in kernel]
+            )
+    return [space for space in spaces if space]
+
+
+def _eigenvectors(model: Model) -> tuple[Model, list[Exact]]:
+    """Diagonalise the first party's state, largest weight first."""
+    domain, table, (first, second) = model.domain, _amplitudes(model), model.metrics
     reduced = (table * second) @ dagger(domain, table) * first / boxed(model.squared_norm)
-    rho = matrix(domain.field, reduced.tolist())
-    pieces = [f for f, _ in rho.charpoly().factor()]
-    if (widest := max(pieces, key=lambda f: f.degree())).degree() > 1:
-        if widest.degree() > 2 or not may_extend or domain.degree > EXTENDED_DEGREE:
-            return None
-        root = Scalar(domain, widest[1] ** 2 - 4 * widest[0] * widest[2]).power(QQ((1, 2)))
-        return _eigenvectors(model.in_domain(domain.join(root.domain)), False)
-    values = sorted((-f[0] / f[1] for f in pieces), key=lambda x: Scalar(domain, -x))
-    kernels = (v for x in values for v in (rho - x).right_kernel_matrix(basis="echelon"))
-    return model, orthogonal(domain, first, (array_of(list(v)) for v in kernels))
+    spaces = eigenspaces(entrywise(partial(Scalar, domain), reduced))
+    vectors = np.array([v / next(filter(None, v)) for space in spaces for v in space])
+    model = model.in_domain(wide := checked_field(vectors.flat, [domain]))
+    rows = in_domain(wide, entrywise(Scalar.least, vectors))
+    return model, orthogonal(wide, model.metrics[0], rows)
 
 
 def exact_schmidt_form(model: Model) -> Model | None:
@@ -78,8 +104,10 @@ def exact_schmidt_form(model: Model) -> Model | None:
             for x in model.scalars()
             for c in domain.coordinates(x.value)
         )
-        or (found := _eigenvectors(model)) is None
     ):
+        return None
+    degree = domain.degree * (2 if domain.degree <= EXTENDED_DEGREE else 1)
+    if not (found := in_small_field("a Schmidt form", degree, partial(_eigenvectors, model))):
         return None
     model, left = found
     domain, (first, second) = model.domain, model.metrics

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from math import prod
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ..algebra.levels import level_words
 from ..algebra.relabelling import word_symmetries
 from ..algebra.scenario import Word, word_key
 from ..bounds.relaxation import is_real_in_projectors
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound
 from ..exact.number_domain import NumberDomain
 from ..formats.summaries import algebra_of
 from ..gram.cone import number_field
@@ -27,6 +28,7 @@ from ..results.certificate import Certificate, attach, certificate_of
 from ..results.self_test_result import SelfTest
 from ..running.arguments import integer
 from ..running.progress import Progress
+from ..running.routes import Attempts, Route
 from ..running.size_limits import check_size, limits
 from ..sdp.moments import MomentMatrix
 from ..sdp.reduction import Reduction
@@ -114,20 +116,23 @@ def _program_cost(proof: Proof, words: list[Word]) -> float:
 
 
 def _enlarged(proof: Proof, budget: Budget) -> Iterator[Proof]:
-    """Yield sums of squares of maximal rank for the same expression, at rising levels."""
+    """Return sums of squares of maximal rank for the same expression, at rising levels."""
     r = _target(proof)
     used, tried = {word for terms in proof.nullifiers for word in terms}, 0
-    for level in LEVELS:
-        try:
-            own = level_words(r.scenario, level)
-            words = sorted(used.union(own), key=word_key)
-            if len(own) > limits.search_words or len(words) <= tried:
-                continue
-            tried = len(words)
-            if budget.grants(_program_cost(proof, words)):
-                yield tight_proof(algebra_of(proof), proof.domain, proof.expression, r, words)
-        except (CertificateNotFound, TooLarge):
-            continue
+
+    def at(level: str) -> Proof:
+        nonlocal tried
+        own = level_words(r.scenario, level)
+        words = sorted(used.union(own), key=word_key)
+        if len(own) > limits.search_words or len(words) <= tried:
+            raise CertificateNotFound("the level is past limits.search_words, or adds no word")
+        tried = len(words)
+        if not budget.grants(_program_cost(proof, words)):
+            raise CertificateNotFound("too little of limits.self_test_work is left")
+        return tight_proof(algebra_of(proof), proof.domain, proof.expression, r, words)
+
+    routes = (Route(f"level {level!r}", partial(at, level)) for level in LEVELS)
+    return (found.via(name) for name, found in Attempts("more squares", routes))
 
 
 def _with_target(proof: Proof, budget: Budget) -> Proof:

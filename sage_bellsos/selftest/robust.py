@@ -10,13 +10,14 @@ That finds a local optimum, which is rounded and verified exactly.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import ceil, floor, inf, log10, prod
 from typing import NamedTuple
 
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..errors import CertificateNotFound, TooLarge
+from ..errors import CertificateNotFound
 from ..formats.claims.robustness import least_slope
 from ..kernel.fidelity import FidelityBound, target_of
 from ..kernel.proof import Proof
@@ -24,6 +25,7 @@ from ..results.certificate import Certificate, attach
 from ..results.robustness_result import Robustness
 from ..running.arguments import integer
 from ..running.progress import Progress
+from ..running.routes import Attempts, Route, optional
 from ..running.size_limits import check_size
 from ..sage_types import Floats
 from .channel_rounding import exact_bound, exact_channel
@@ -119,17 +121,13 @@ class _Search:
         return self.programs([self.space(*pair) for pair in enumerate(degrees)])
 
     def allowed_programs(self, spaces: Sequence[Channels]) -> Programs | None:
-        try:
-            return self.programs(spaces)
-        except TooLarge:
-            return None
+        return optional("programs", "the words kept", partial(self.programs, spaces))
 
     def quick_programs(self, degrees: Sequence[int]) -> Programs | None:
         counts = (len(local_words(self.target.scenario, *pair)) for pair in enumerate(degrees))
-        try:
-            programs = self.of_degrees(degrees) if prod(counts) <= QUICK_WORDS else None
-        except TooLarge:
+        if prod(counts) > QUICK_WORDS:
             return None
+        programs = optional("programs", f"degrees {degrees}", partial(self.of_degrees, degrees))
         return programs if programs and programs.work <= QUICK_WORK else None
 
     def descend(self, start: _Found, work: int, known: float = inf) -> _Found:
@@ -200,7 +198,8 @@ class _Search:
                     best = slope
                     yield found
 
-    def rounded(self, found: _Found) -> FidelityBound | None:
+    def rounded(self, found: _Found) -> FidelityBound:
+        """A rounding may miss the offset that is allowed. One that does not must verify."""
         self.progress.update(f"proving the slope {found.slope:.4g}")
         for factor, share in RETREATS:
             channels = [
@@ -213,8 +212,8 @@ class _Search:
             slope = ceil(found.slope * factor / float(step)) * step
             bound = exact_bound(self.proof, self.target, found.programs, channels, slope)
             if bound is not None and bound.scalar(bound.offset - LARGEST_OFFSET).sign() <= 0:
-                return bound
-        return None
+                return bound.checked()
+        raise CertificateNotFound("not accurate enough to prove with an offset of 10^-5")
 
     def run(self, degree: int | None) -> FidelityBound:
         candidates = list(self.candidates(degree))
@@ -223,13 +222,13 @@ class _Search:
                 "no slope was found: at the degrees tried, sums of squares do not show that the "
                 "fidelity is near 1 even at the bound; try a larger degree="
             )
-        bound = next(filter(None, map(self.rounded, reversed(candidates))), None)
-        if bound is None or not bound.is_verified:
-            raise CertificateNotFound(
-                f"a slope of about {candidates[-1].slope:.4g} was found, but not accurately enough "
-                "to prove it with an offset of 10^-5; try another degree="
-            )
-        return bound
+        routes = [
+            Route(f"a slope of about {found.slope:.4g}", partial(self.rounded, found))
+            for found in reversed(candidates)
+        ]
+        for _, bound in (attempts := Attempts("a proved slope", routes)):
+            return bound
+        raise attempts.failure("Try another degree=")
 
 
 def robustness(certificate: Certificate, degree: int | None = None) -> Robustness:

@@ -15,6 +15,7 @@ from ..exact.number_domain import NumberDomain, cyclotomic
 from ..exact.scalar import SCALARS, Scalar, unify_least
 from ..gram.cone import number_field
 from ..quantum import projective
+from ..quantum.mixed import numerical_mixture
 from ..quantum.model import Index, Model
 from ..quantum.reading import nearby
 from ..quantum.reading.arrays import floats_of, require_numbers
@@ -24,12 +25,13 @@ from ..quantum.reading.schmidt_rounding import nearby_schmidt_form, schmidt_rank
 from ..quantum.realization import Realization
 from ..running.arguments import integer, sequence
 from ..running.size_limits import check_size, limits
-from ..sage_types import Exact, Floats
+from ..sage_types import Exact
 from ..symbolic.reading import InexactNumber
 
 FOR_A_FAMILY = "tailor needs numbers; for a family, give a point with near="
 PRODUCT = 1e-10  # floats this near a product state are taken to be one, with rounding error
 LONGEST_RATIO = 10**5  # floats that need longer fractions were cut from other numbers, not typed
+Projectors = dict[int, list[list[Exact]]]  # by party, setting and outcome
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Target:
 
     dimensions: tuple[int, ...]
     amplitudes: dict[Index, Scalar]
-    projectors: dict[int, list[list[Exact]]]
+    projectors: Projectors
     schmidt_vectors: list[Exact] | None = None
 
     def is_complete(self) -> bool:
@@ -75,18 +77,11 @@ def _is_short(x: Scalar) -> bool:
     )
 
 
-def _dense(ket: Ket) -> Floats:
-    check_size("dimension", prod(ket.dimensions), "the dimension of the joint space")
-    values = np.zeros(ket.dimensions, dtype=complex)
-    values[tuple(zip(*ket.entries))] = floats_of(array_of(list(ket.entries.values())), "the state")
-    return values
-
-
 def _entanglement(ket: Ket) -> float:
     """Return how far two parties' state is from a product, or 1 if that sets no limit."""
     if len(ket.dimensions) != 2 or prod(ket.dimensions) > limits.dimension:
         return 1
-    values = np.linalg.svd(_dense(ket), compute_uv=False)
+    values = np.linalg.svd(numerical_mixture(ket).reshape(ket.dimensions), compute_uv=False)
     distance = float(np.linalg.norm(values[1:]) / np.linalg.norm(values))
     return distance if distance > PRODUCT else 1
 
@@ -119,7 +114,7 @@ def _exact_projectors(matrices: list[Exact], where: str) -> list[Exact]:
     return [entrywise(lambda x: Scalar(wide, x), p) for p in projective.projectors_of(wide, y, d)]
 
 
-def algebraic_setting(
+def _algebraic_setting(
     given: list[Exact], where: str, distance: float
 ) -> tuple[list[Exact], float | None]:
     """Return algebraic projectors, and how far they are from the given ones, if not equal."""
@@ -144,19 +139,32 @@ def algebraic_setting(
     return exact, nearby.measurement_distance(values, [p.astype(complex) for p in exact])
 
 
+def algebraic_settings(given: Projectors, distance: float) -> tuple[Projectors, list[str]]:
+    """Return algebraic projectors, and words that say how far they moved, if they did."""
+    settings = {
+        p: [_algebraic_setting(m, f"party {p}, setting {x}", distance) for x, m in enumerate(row)]
+        for p, row in given.items()
+    }
+    moves = [moved for row in settings.values() for _, moved in row if moved is not None]
+    changes = [f"the settings moved by at most {max(moves):.1e} in operator norm"] if moves else []
+    return {p: [exact for exact, _ in row] for p, row in settings.items()}, changes
+
+
 def _in_schmidt_form(ket: Ket, distance: float) -> tuple[Target, float] | None:
     """Move a state to one with exact Schmidt vectors, without which a search may be lost."""
-    values = _dense(ket)
-    is_real, rank = not values.imag.any(), schmidt_rank(values, distance)
-    if rank < 3 or is_real and np.count_nonzero(values) == rank:
+    values = numerical_mixture(ket).reshape(ket.dimensions)
+    rank = schmidt_rank(values, distance)
+    if rank < 3 or np.isrealobj(values) and np.count_nonzero(values) == rank:
         return None
-    state, vectors = nearby_schmidt_form(values.real if is_real else values, distance)
+    state, vectors = nearby_schmidt_form(values, distance)
     amplitudes = {index: x for index, x in np.ndenumerate(state) if x}
     moved = nearby.state_distance(values.ravel(), state.astype(complex).ravel())
     return Target(ket.dimensions, amplitudes, {}, vectors), moved
 
 
-def read_parties(dimensions: object, known: list[int | None]) -> Parties:
+def read_parties(dimensions: object, given: Projectors, count: int) -> Parties:
+    """``count`` is the number of parties for which measurements were listed, given or not."""
+    known = [len(given[p][0][0]) if p in given else None for p in range(count)]
     if dimensions is None:
         return Parties(known)
     if not isinstance(dimensions, Iterable):
@@ -174,10 +182,9 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
     """Read the input. What is not algebraic moves by at most ``distance``, with one warning."""
     rows = [] if measurements is None else sequence(measurements, "measurements")
     given = {p: given_settings(row, p) for p, row in enumerate(rows) if row is not None}
-    known = [len(given[p][0][0]) if p in given else None for p in range(len(rows))]
     if measurements is not None and not rows:
         raise ValueError("there must be at least one party")
-    ket = read_ket(state, read_parties(dimensions, known))
+    ket = read_ket(state, read_parties(dimensions, given, len(rows)))
     if len(ket.dimensions) < 2 and not given:
         raise ValueError(
             f"the dimensions {list(ket.dimensions)} must be those of two or more parties"
@@ -187,17 +194,11 @@ def read_target(state: object, measurements: object, dimensions: object, distanc
     if moved is not None and not given and len(ket.dimensions) == 2:
         target, moved = _in_schmidt_form(ket, distance) or (target, moved)
     changes = [] if moved is None else [f"the state moved by {moved:.1e} in trace distance"]
-    settings = {
-        p: [algebraic_setting(m, f"party {p}, setting {x}", distance) for x, m in enumerate(row)]
-        for p, row in given.items()
-    }
-    if moves := [moved for row in settings.values() for _, moved in row if moved is not None]:
-        changes.append(f"the settings moved by at most {max(moves):.1e} in operator norm")
-    if changes:
+    projectors, moves = algebraic_settings(given, distance)
+    if changes := changes + moves:
         warn_user(
             "the input has no simple algebraic value, so an exact target nearby is used: "
             f"{', and '.join(changes)}. The certificate is about its realization(); "
             "a smaller tolerance= gives a nearer one"
         )
-    projectors = {p: [exact for exact, _ in row] for p, row in settings.items()}
     return replace(target, projectors=projectors)

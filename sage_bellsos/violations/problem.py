@@ -35,7 +35,7 @@ from ..running.arguments import integer, sequence
 from ..running.size_limits import check_size
 from ..sage_types import Exact
 from ..symbolic.reading import to_scalar
-from ..tailoring.target import algebraic_setting, algebraic_state, read_parties
+from ..tailoring.target import Projectors, algebraic_settings, algebraic_state, read_parties
 from .rounding import FIELD_DEGREE
 
 DISTANCE = 1e-5  # how far an inexact state or setting moves: far less than tomography resolves
@@ -51,7 +51,7 @@ class Experiment:
     scenario: Scenario
     dimensions: tuple[int, ...]
     mixture: list[Component]
-    projectors: dict[int, list[list[Exact]]]
+    projectors: Projectors
 
     def field(self) -> Domain:
         numbers = [x for part in self.mixture for x in (part.weight, *part.amplitudes.values())]
@@ -84,21 +84,18 @@ def read_experiment(state: object, measurements: object, dimensions: object) -> 
         for p, row in enumerate(rows)
         if row is not None and not isinstance(row, Integral)
     }
-    known = [len(given[p][0][0]) if p in given else None for p in range(len(rows))]
-    read = read_state(state, read_parties(dimensions, known))
-    sizes, changes, moves = read.dimensions, [], []
+    read = read_state(state, read_parties(dimensions, given, len(rows)))
+    sizes, outcomes = read.dimensions, []
     if len(sizes) < 2:
         raise ValueError(f"the dimensions {list(sizes)} must be those of two or more parties")
     check_size("dimension", prod(sizes), "the dimension of the joint space")
-    projectors: dict[int, list[list[Exact]]] = {p: [] for p in given}
-    outcomes = []
+    for p, settings in given.items():
+        for x, matrices in enumerate(settings):
+            require_numbers(
+                (entry for m in matrices for entry in m.flat), f"party {p}, setting {x}"
+            )
+    projectors, changes = algebraic_settings(given, DISTANCE)
     for p, row in enumerate(rows or [measurements] * len(sizes)):
-        for x, matrices in enumerate(given.get(p, ())):
-            where = f"party {p}, setting {x}"
-            require_numbers((entry for m in matrices for entry in m.flat), where)
-            exact, moved = algebraic_setting(matrices, where, DISTANCE)
-            projectors[p].append(exact)
-            moves += [] if moved is None else [moved]
         if p in given:
             outcomes.append([len(setting) for setting in projectors[p]])
         else:
@@ -115,9 +112,7 @@ def read_experiment(state: object, measurements: object, dimensions: object) -> 
         mixture, moved = algebraic_mixture(read, DISTANCE)
         cause = repair_note(floats_of(read.matrix, "the state"), DISTANCE)
     if moved is not None:
-        changes.append(f"the state moved by {moved:.1e} in trace distance{cause}")
-    if moves:
-        changes.append(f"the settings moved by at most {max(moves):.1e} in operator norm")
+        changes.insert(0, f"the state moved by {moved:.1e} in trace distance{cause}")
     _warn(changes, "realization")
     return Experiment(scenario, sizes, mixture, projectors)
 

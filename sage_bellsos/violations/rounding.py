@@ -8,18 +8,17 @@ is otherwise rounded to Gaussian rationals, as coarsely as the figure allows.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..errors import TooLarge
+from ..errors import CertificateNotFound
 from ..exact.domain import Domain
-from ..exact.scalar import unify_least
+from ..exact.small_fields import small_field
 from ..quantum.numerical import Basis, projector
 from ..quantum.reading import nearby
-from ..running.size_limits import limits
+from ..running.routes import Attempts, Route
 from ..sage_types import Exact, Floats
 from .search import FINE, Candidate, Place, SettingSearch
 
@@ -66,36 +65,32 @@ def _standardised(search: SettingSearch, best: Candidate) -> Candidate:
     return best
 
 
-def _recognised(numerical: Projectors, field: Domain) -> Projectors | None:
+def _recognised(numerical: Projectors, field: Domain) -> Projectors:
     exact = {}
-    with suppress(TooLarge), limits(field_degree=min(limits.field_degree, FIELD_DEGREE)):
-        for place, projectors in numerical.items():
-            if not (found := nearby.simple_projectors(projectors, RECOGNISED, nearby.COINCIDENCE)):
-                return None
-            exact[place] = found
-            field = unify_least((x for p in found for x in p.flat), [field])[0]
-        return exact
-    return None
-
-
-def _roundings(numerical: Projectors, field: Domain) -> Iterator[Projectors]:
-    if simple := _recognised(numerical, field):
-        yield simple
-    for width in WIDTHS:
-        yield {place: nearby.rounded_projectors(p, width) for place, p in numerical.items()}
+    for place, projectors in numerical.items():
+        found = nearby.simple_projectors(projectors, RECOGNISED, nearby.COINCIDENCE)
+        numbers = (x for p in found or () for x in p.flat)
+        if not found or not (wide := small_field("closed forms", FIELD_DEGREE, numbers, [field])):
+            raise CertificateNotFound("a setting has no closed form in a small field")
+        exact[place], field = found, wide
+    return exact
 
 
 def exact_settings(search: SettingSearch, best: Candidate, field: Domain) -> Projectors:
     """Return the projectors of the settings that were searched. ``field`` holds the rest."""
-    best = _standardised(search, best)
+    best, outcomes = _standardised(search, best), search.detectors.ideal.outcomes
     limit = best.figure + (min(LOSS, (1 - best.figure) / 2) if best.figure < 1 - FAINT else LOSS)
     numerical = {
-        (p, x): [
-            projector(best.bases[p][x], a) for a in range(search.detectors.ideal.outcomes[p][x])
-        ]
+        (p, x): [projector(best.bases[p][x], a) for a in range(outcomes[p][x])]
         for p, x in search.free
     }
-    for exact in _roundings(numerical, field):
+
+    def rounded(width: float) -> Projectors:
+        return {place: nearby.rounded_projectors(p, width) for place, p in numerical.items()}
+
+    routes = [Route("closed forms", partial(_recognised, numerical, field))]
+    routes += [Route(f"rounding to {width:.0e}", partial(rounded, width)) for width in WIDTHS]
+    for _, exact in Attempts("exact settings", routes):
         bases = {place: basis_of(projectors) for place, projectors in exact.items()}
         if search.rated(_with_bases(best, bases)).figure <= limit:
             break

@@ -2,12 +2,9 @@
 A numerical search for the settings at which a state violates some Bell inequality best.
 
 Two steps alternate, and neither can do harm. At fixed settings, a linear program gives the best
-facet of the local polytope. For a fixed facet, L-BFGS turns each basis ``U`` into
-
-    (1 - A/2)^-1 (1 + A/2) U,   with A anti-Hermitian,
-
-to raise the violation. For the efficiency, that is the violation with losses at the threshold so
-far, which is then lowered to the new root. Only local optima are found.
+facet of the local polytope. For a fixed facet, damped Newton steps turn the bases to raise the
+violation (``tailoring/settings/turning.py``). For the efficiency, that is the violation with losses
+at the threshold so far, which is then lowered to the new root. Only local optima are found.
 
 Random settings mostly lead to a facet that says that a probability is positive, and stay there. So
 most starts take their first facet from a random box like that of Popescu and Rohrlich (Found. Phys.
@@ -23,7 +20,6 @@ from itertools import islice
 from math import prod
 
 import numpy as np
-import scipy
 
 from ..algebra.tables import contract
 from ..bounds.local_polytope import VISIBLE, LocalPolytope
@@ -33,14 +29,13 @@ from ..kernel.strategies import Strategy
 from ..quantum.mixed import numerical_behavior
 from ..quantum.numerical import (
     Basis,
-    effective_operators,
     random_unitary,
-    rotation_gradient,
     stacked_operators,
 )
 from ..running.interrupts import is_for_caller, report_kept
 from ..running.progress import Progress
 from ..sage_types import Floats
+from ..tailoring.settings.turning import Turns
 
 Place = tuple[int, int]  # a party and a setting
 Bases = list[list[Basis]]
@@ -50,7 +45,8 @@ TIE = 1e-6  # rough figures this close are one optimum, and the earlier start ke
 ROUNDS = 30  # of the alternation, which nearly always settles within five
 FEW_ROUNDS = 3  # of lowering a threshold, which are enough to compare the starts
 LEAST_FALL = 1e-12  # of a threshold, below which only rounding error is left
-STEPS = {ROUGH: 40, FINE: 200}  # of L-BFGS, which only a nearly flat optimum uses up
+STEPS = {ROUGH: 20, FINE: 100}  # of Newton's method, which only a nearly flat optimum uses up
+DAMPINGS = (0.5, 2, 8, 32)  # times the slope; the first keeps a step within two radians
 BUDGET = 150_000  # starts times the squared size of a behaviour, which keeps a search short
 FEWEST_STARTS, MOST_STARTS = 8, 60
 GRID = np.linspace(0, 1, 201)  # efficiencies between which roots are bracketed
@@ -126,43 +122,28 @@ class SettingSearch:
         other.detectors = Detectors(self.scenario, polytope.scenario != self.scenario)
         return other
 
-    def _operators(self, bases: Bases) -> list[Floats]:
-        return list(map(stacked_operators, bases, self.scenario.outcomes))
-
     def behavior(self, bases: Bases) -> Floats:
-        return numerical_behavior(self.pairs, self._operators(bases))
+        operators = list(map(stacked_operators, bases, self.scenario.outcomes))
+        return numerical_behavior(self.pairs, operators)
 
     def _turned(self, bases: Bases, tensor: Floats, free: Collection[Place], gain: float) -> Bases:
-        """Return the bases at a local maximum of an expression."""
-        sizes = {place: len(bases[place[0]][place[1]][0]) for place in free}
-        ends = np.cumsum([d * d for d in sizes.values()])
-
-        def moved(x: Floats) -> tuple[Bases, list[Floats]]:
-            new, inverses = [list(row) for row in bases], []
-            for ((p, s), d), end in zip(sizes.items(), ends):
-                m = x[end - d * d : end].reshape(d, d)
-                inverses.append(np.linalg.inv(np.eye(d) - (m - m.T + 1j * (m + m.T)) / 4))
-                unitary, labels = bases[p][s]
-                new[p][s] = 2 * inverses[-1] @ unitary - unitary, labels
-            return new, inverses
-
-        def loss(x: Floats) -> tuple[float, Floats]:
-            new, inverses = moved(x)
-            operators, turns = self._operators(new), {}
-            for p in dict.fromkeys(p for p, _ in free):
-                effective = effective_operators(tensor, operators, self.pairs, p)
-                turns[p] = rotation_gradient(effective, operators[p], self.scenario.outcomes[p])
-                value = np.einsum("cij,cji", effective, operators[p]).real
-            slopes = [m.conj().T @ turns[p][s] @ m for (p, s), m in zip(sizes, inverses)]
-            return -value, -np.concatenate([(g.real + g.imag).ravel() for g in slopes])
-
-        if not free:
-            return bases
-        options = {"ftol": gain / 100, "gtol": gain, "maxiter": STEPS[gain]}
-        found = scipy.optimize.minimize(
-            loss, np.zeros(ends[-1]), jac=True, method="L-BFGS-B", options=options
-        )
-        return moved(found.x)[0]
+        """Return the bases at a local maximum of an expression. Real ones stay real."""
+        is_real = not any(m.imag.any() for m in (self.pairs, *(u for r in bases for u, _ in r)))
+        for _ in range(STEPS[gain] if free else 0):
+            turns = Turns(self.scenario, self.pairs, bases, sorted({p for p, _ in free}), is_real)
+            slope = turns.jacobian() @ tensor.ravel()
+            own = np.eye(len(slope))[:, np.r_[tuple(turns.places[place] for place in free)]]
+            curvatures, axes = np.linalg.eigh(own.T @ turns.hessian(tensor) @ own)
+            along = slope @ own @ axes
+            for damping in DAMPINGS:  # with the size of each curvature, steps leave a saddle
+                step = along / (abs(curvatures) + damping * np.linalg.norm(along) + LEAST_FALL)
+                moved = turns.turned(own @ axes @ step)
+                if (rise := np.vdot(tensor, self.behavior(moved) - turns.behavior)) > -FINE:
+                    bases = moved
+                    break
+            if rise < gain:
+                break
+        return bases
 
     def rated(self, candidate: Candidate) -> Candidate:
         """Compute the figure of the candidate's own facet."""

@@ -8,7 +8,6 @@ from typing import Literal, cast
 
 from ..bounds.local_polytope import LocalPolytope, check_program_size
 from ..bounds.slices import Behavior
-from ..errors import VerificationError
 from ..exact.number_domain import NumberDomain
 from ..kernel.detection import Detectors
 from ..kernel.polytope import behavior_of
@@ -107,9 +106,7 @@ def violation(
     proof = least_visibility(polytope, cast(NumberDomain, domain), behavior)
     if minimize == "efficiency" and proof.is_nonlocal():
         proof = least_efficiency(seen, proof)
-    if not (proof := replace(proof, model=model)).is_verified:
-        raise VerificationError("the solution of the linear program")
-    return Violation(proof, is_searched)
+    return Violation(replace(proof, model=model).checked(), is_searched)
 
 
 def _completed(

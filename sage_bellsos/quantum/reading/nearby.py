@@ -8,19 +8,20 @@ then orthogonalised exactly, which keeps it projective.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from itertools import count
+from collections.abc import Iterable, Sequence
+from functools import partial, reduce
+from itertools import chain, count
 
 import numpy as np
 import scipy
 
-from ...errors import TooLarge
 from ...exact.domain import Domain
 from ...exact.floats import simple_value, simplest_rational
 from ...exact.linalg import array_of
 from ...exact.number_domain import NumberDomain
 from ...exact.scalar import Scalar, root_of_unity, unify_least
+from ...exact.small_fields import small_field
+from ...running.routes import Attempts, Route
 from ...running.size_limits import limits
 from ...sage_types import Exact, Floats, Integers, Rational
 from ...symbolic.reading import to_scalar
@@ -143,10 +144,11 @@ def simple_projectors(
         if (x := simple_value(complex(z), error, chance)) is None or not _is_small(x.domain):
             return None
         entries.append(x)
+    if not small_field("a simple observable", SMALL_FIELD * d, entries):
+        return None
     powers, y = [rounded_entries(np.eye(size), 0)], array_of(entries, size, size)
-    with limits(field_degree=SMALL_FIELD * d):
-        for _ in range(d):
-            powers.append(powers[-1] @ y)
+    for _ in range(d):
+        powers.append(powers[-1] @ y)
     if not ((powers[d] == powers[0]).all() and (powers[d - 1] == y.conj().T).all()):
         return None
     return [
@@ -170,16 +172,17 @@ def rounded_projectors(projectors: Sequence[Floats], width: float) -> list[Exact
 
 
 def nearby_projectors(projectors: Sequence[Floats], distance: float) -> list[Exact]:
-    def candidates() -> Iterator[list[Exact] | None]:
-        for error in (*CUT_DIGITS, distance):
-            try:
-                yield simple_projectors(projectors, error)
-            except TooLarge:
-                continue
-        yield from (rounded_projectors(projectors, distance / 2**k) for k in count(1))
-
+    errors, widths = (*CUT_DIGITS, distance), (distance / 2**k for k in count(1))
+    routes: Iterable[Route[list[Exact] | None]] = chain(
+        (
+            Route(f"simple numbers to {e:.0e}", partial(simple_projectors, projectors, e))
+            for e in errors
+        ),
+        (Route(f"rounding to {w:.0e}", partial(rounded_projectors, projectors, w)) for w in widths),
+    )
     return next(
         exact
-        for exact in filter(None, candidates())
-        if measurement_distance(projectors, [p.astype(complex) for p in exact]) <= distance / 2
+        for _, exact in Attempts("an exact measurement", routes)
+        if exact
+        and measurement_distance(projectors, [p.astype(complex) for p in exact]) <= distance / 2
     )

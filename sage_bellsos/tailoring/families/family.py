@@ -218,7 +218,9 @@ def _family(
         Route("polynomial weights", partial(weighted, basis, solutions)),
         Route("nullifiers that vanish at the point", vanishing, lambda: several),
     ]
-    return first_result("positive weights", routes)
+    for name, family in (attempts := Attempts("positive weights", routes)):
+        return family.via(name)
+    raise attempts.failures[0][1]  # the log has the rest, which would bury this reason
 
 
 def _best_family(
@@ -238,7 +240,7 @@ def _best_family(
     )
     attempts = Attempts("a family", routes)
     if not (found := [family.via(name) for name, family in attempts]):
-        raise attempts.failure()
+        raise attempts.failures[-1][1]
     return max(found, key=Family.merit)
 
 

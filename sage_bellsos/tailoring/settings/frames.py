@@ -9,30 +9,26 @@ phases; the phases solve a linear system over the integers. Arrays here hold sca
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
 from itertools import combinations, product
 from math import prod
 
 import numpy as np
 from sage.matrix.constructor import matrix
-from sage.matrix.special import block_matrix
 from sage.rings.integer_ring import ZZ
-from sage.rings.qqbar import AA
 from sage.rings.rational_field import QQ
 
 from ...algebra.tables import contract
-from ...errors import CertificateNotFound, TooLarge
-from ...exact.linalg import Span, array_of, entrywise, relations, rows_of
-from ...exact.number_domain import NumberDomain, algebraic
-from ...exact.roots import enclose
+from ...errors import CertificateNotFound
+from ...exact.linalg import Span, array_of, entrywise, rows_of
+from ...exact.number_domain import NumberDomain
 from ...exact.scalar import SCALARS, Scalar, root_of_unity, unify_least
+from ...exact.small_fields import checked_field, in_small_field
 from ...gram.cone import number_field
 from ...quantum.reading.nearby import orthogonalised
-from ...running.size_limits import limits
+from ...quantum.schmidt import eigenspaces
 from ...sage_types import Exact
 from ...symbolic.reading import to_scalar
 
-SAME_ROOT = 1e-6  # tells the operator's eigenvalues from their Galois conjugates, in floats
 EVEN_DEGREE = 8  # a field degree that is worth paying for columns of one length
 REAL_DEGREE = 24  # and one worth paying for a real form, which saves far more
 QUDIT_DEGREE = 8  # the same past qubits, whose proofs take hours in a larger field
@@ -105,35 +101,13 @@ def supports(state: Exact) -> list[list[Exact]]:
     ]
 
 
-def _eigenspaces(basis: list[Exact], operator: Exact) -> list[list[Exact]]:
+def _split(basis: list[Exact], operator: Exact) -> list[list[Exact]]:
     """Split a subspace along the compression of a Hermitian operator to it."""
     small = np.array([[(u.conj() @ operator @ v) / (u.conj() @ u) for v in basis] for u in basis])
     if not any(x for (i, j), x in np.ndenumerate(small) if i != j):
         values = list(dict.fromkeys(small.diagonal()))
         return [[v for v, x in zip(basis, small.diagonal()) if x == value] for value in values]
-    domain, entries = _values(small)
-    blocks = [
-        [x.matrix() if domain.degree > 1 else matrix(QQ, 1, 1, [x]) for x in row] for row in entries
-    ]
-    norm, near = (
-        block_matrix(blocks, subdivide=False).charpoly(),
-        np.linalg.eigvals(small.astype(complex)),
-    )
-    spaces = []
-    for root in reversed(norm.roots(AA, multiplicities=False)):
-        if abs(near - float(root)).min() < SAME_ROOT * abs(near).max():
-            value = Scalar(*algebraic(norm, enclose(root)))
-            domain, shifted = _values(small - np.eye(len(basis), dtype=int).astype(object) * value)
-            kernel = relations(domain, enumerate(rows_of(shifted.T))).values()
-            spaces.append(
-                orthogonalised(
-                    [
-                        reduce(np.add, (basis[j] * Scalar(domain, c) for j, c in k.items()))
-                        for k in kernel
-                    ]
-                )
-            )
-    return [space for space in spaces if space]
+    return [orthogonalised([v @ np.array(basis) for v in space]) for space in eigenspaces(small)]
 
 
 def _real_operators(state: Exact, party: int, known: dict[int, list[Exact]]) -> Iterator[Exact]:
@@ -171,7 +145,7 @@ def _natural_bases(state: Exact, fixed: dict[int, list[Exact]]) -> list[list[Exa
             spaces[party] = [
                 part
                 for space in spaces[party]
-                for part in (_eigenspaces(space, operator) if len(space) > 1 else [space])
+                for part in (_split(space, operator) if len(space) > 1 else [space])
             ]
 
     for p in spaces:
@@ -245,16 +219,14 @@ def _evened(frames: list[Exact]) -> list[Exact]:
     squares = [(f.conj() * f).sum(axis=0) for f in frames]
     if degree > 2 and _degree(x for s in squares for x in s / s[:1]) > 1:
         return frames  # nested roots seldom stay small, and take long to say so
-    try:
-        with limits(field_degree=min(limits.field_degree, max(EVEN_DEGREE, 2 * degree))):
-            result = [
-                _tidied(f * entrywise(lambda x: x.power(QQ((1, 2))), s[:1] / s))
-                for f, s in zip(frames, squares)
-            ]
-            unify_least(x for f in result for x in f.flat)
-            return result
-    except TooLarge:
-        return frames
+
+    def evened() -> list[Exact]:
+        roots = (entrywise(lambda x: x.power(QQ((1, 2))), s[:1] / s) for s in squares)
+        result = [_tidied(f * factors) for f, factors in zip(frames, roots)]
+        checked_field(x for f in result for x in f.flat)
+        return result
+
+    return in_small_field("even frames", max(EVEN_DEGREE, 2 * degree), evened) or frames
 
 
 def other_real_forms(state: Exact, frames: list[Exact]) -> Iterator[list[Exact]]:
@@ -295,12 +267,13 @@ def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exac
     worth = REAL_DEGREE if min(state.shape) <= 2 else QUDIT_DEGREE
     # For a real state, only two parties' Schmidt vectors are worth a root in every later number.
     most = (1 + (state.ndim == 2)) * degree if is_real else max(worth, 2 * degree)
-    try:
-        with limits(field_degree=min(limits.field_degree, most)):
-            bases = _rephased(state, _natural_bases(state, fixed), fixed)
-            unify_least([*entries, *(x for basis in bases or () for v in basis for x in v)])
-    except TooLarge:
-        bases = None
+
+    def real_form() -> list[list[Exact]] | None:
+        bases = _rephased(state, _natural_bases(state, fixed), fixed)
+        checked_field([*entries, *(x for basis in bases or () for v in basis for x in v)])
+        return bases
+
+    bases = in_small_field("a real form", most, real_form)
     is_real = is_real or bases is not None
     bases = bases or [
         list(scalars(np.eye(d, dtype=int))) if p in fixed else basis

@@ -27,6 +27,7 @@ from ...gram.cone import number_field
 from ...gram.exact_sum import ExactSum
 from ...kernel.proof import Proof
 from ...quantum.realization import Realization
+from ...quantum.schmidt import eigenspaces
 from ...sage_types import Element, Exact, Rational
 from ..given.stages import make_proof
 
@@ -104,11 +105,14 @@ def _schmidt_vectors(state: Exact, columns: Exact) -> tuple[list[Exact], list[Ex
     alice = list(columns.T)
     if len(alice) == 2:
         u, v = alice[0], alice[1] / boxed(_ratio(*alice))
-        images = np.array([u, v]).conj() @ state
-        (p, q), (_, r) = images @ images.conj().T
-        if q:
-            y = (r - p + ((r - p) ** 2 + 4 * q * q.conjugate()).power(HALF)) / 2
-            alice = [u * boxed(q) + v * boxed(y), v * boxed(q.conjugate()) - u * boxed(y)]
+        if (u.conj() @ state) @ (v @ state.conj()):
+            images = np.array([u, v]).conj() @ state
+            x, y = eigenspaces(images @ images.conj().T)[1][0]
+            # The second vector has the length of the first, which saves a square root.
+            alice = [
+                u * boxed(y.conjugate()) - v * boxed(x.conjugate()),
+                u * boxed(x) + v * boxed(y),
+            ]
     bob = [u.conj() @ state for u in alice]
     if any(u.conj() @ v for u, v in combinations(bob, 2)):
         raise CertificateNotFound(
