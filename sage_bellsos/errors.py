@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from .quantum.numerical import NumericalRealization
-    from .quantum.realization import Realization
-    from .results.certificate import Certificate
+
+class _Certificate(Protocol):
+    def verify(self) -> bool: ...
+
+
+class _Realization(Protocol):
+    def dimensions(self) -> tuple[int, ...]: ...
 
 
 class CertificateNotFound(RuntimeError):
@@ -31,10 +34,10 @@ class CertificateNotFound(RuntimeError):
     def __init__(
         self,
         message: str,
-        certificate: Certificate | None = None,
-        realization: Realization | NumericalRealization | None = None,
+        certificate: _Certificate | None = None,
+        realization: _Realization | None = None,
         lower_bound: float | None = None,
-        exact_realization: Realization | None = None,
+        exact_realization: _Realization | None = None,
     ) -> None:
         super().__init__(message)
         self.certificate = certificate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from sage.categories.fields import Fields
 from sage.categories.number_fields import NumberFields
@@ -17,10 +17,11 @@ from ..exact.scalar import FLOATS, SCALARS, Scalar
 from ..running.arguments import integer
 from ..running.saving import SavedAsPickle
 from ..running.size_limits import check_size
-from ..sage_types import Element, FreeModuleElement, Group, Number, Ring
+from ..sage_types import Element, Group, Number, Ring
 from ..symbolic.display import public
 from ..symbolic.reading import assignments, to_scalar
 from . import printing
+from .base_classes import PolynomialBase
 from .levels import level_words
 from .powers import power
 from .relabelling import symmetry_group
@@ -29,13 +30,16 @@ from .substitution import substitute
 from .tables import expression_table
 from .terms import adjoint, to_terms
 
+if TYPE_CHECKING:
+    from .bell_algebra import BellAlgebra
+
 Monomial: TypeAlias = "BellPolynomial | Word | str | int"
 
 DOUBLE_BITS, DOUBLE_DIGITS = 53, 15
 HERMITIAN_SLACK = 1e-12  # relative; leaves float coefficients a few thousand roundings
 
 
-class BellPolynomial(FreeModuleElement):
+class BellPolynomial(PolynomialBase):
     r"""
     An element of a :class:`~sage_bellsos.BellAlgebra`, always in normal form.
 
@@ -49,6 +53,10 @@ class BellPolynomial(FreeModuleElement):
 
     __array_ufunc__ = None  # so that a numpy scalar on the left does not unpack us
     save = SavedAsPickle.save
+
+    if TYPE_CHECKING:
+
+        def parent(self) -> BellAlgebra: ...
 
     def _repr_(self) -> str:
         return " ".join(printing.signed_terms(self))

@@ -14,17 +14,15 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from ..running.arguments import integer
 from ..running.size_limits import check_size
 from ..sage_types import Element
+from .base_classes import PolynomialBase
 from .scenario import LocalWord, Scenario, Word, party_name, word_key
 
-if TYPE_CHECKING:
-    from .element import BellPolynomial
-
-Level: TypeAlias = "int | str | Sequence[BellPolynomial | Word | int]"
+Level: TypeAlias = "int | str | Sequence[PolynomialBase | Word | int]"
 
 WHAT = "a lower bound on the number of words at this level"
 HELP = 'a level is an integer, a string such as "1+AB" or "local 1", or a list of monomials'
@@ -112,7 +110,7 @@ def _word_of(scenario: Scenario, monomial: Element) -> Word:
     raise ValueError(f"{monomial!r} is not a monomial: {HELP}")
 
 
-def require_scenario(scenario: Scenario, polynomial: BellPolynomial) -> None:
+def require_scenario(scenario: Scenario, polynomial: PolynomialBase) -> None:
     other = polynomial.parent().scenario
     if other != scenario:
         raise ValueError(f"the scenarios differ: one has {other}, the other {scenario}")

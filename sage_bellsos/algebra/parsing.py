@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import re
 from math import prod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, cast
 
 from ..exact.scalar import Scalar, root_of_unity
 from ..running.size_limits import check_size
 from ..symbolic.formulas import Parser, check_length, plain_text
+from .base_classes import AlgebraBase, P, PolynomialBase
 from .scenario import party_name
-
-if TYPE_CHECKING:
-    from .bell_algebra import BellAlgebra
-    from .element import BellPolynomial
 
 ARGUMENTS = r"\s*\([^()]{0,2000}\)"
 PROBABILITY = rf"[Pp]r?(?:_?[A-Z]+|_\{{[A-Z, ]+\}})?{ARGUMENTS}"
@@ -22,11 +19,11 @@ NAME = r"\s*[^\W\d_]\w*(?:_\{[^{}]*\})?\s*=(?!=)"  # as in "S = ..."
 
 
 class _Term(NamedTuple):
-    polynomial: BellPolynomial
+    polynomial: PolynomialBase
     is_mean: bool = False  # it holds an expectation, so it is a number that depends on the state
 
 
-def _parties_of(polynomial: BellPolynomial) -> set[int]:
+def _parties_of(polynomial: PolynomialBase) -> set[int]:
     words = polynomial.monomial_coefficients(copy=False)
     return {p for word in words for p, local in enumerate(word) if local}
 
@@ -35,7 +32,7 @@ class _ExpressionParser(Parser[_Term]):
     what = "expression"
     brackets = {**Parser.brackets, "<": ">"}
 
-    def __init__(self, algebra: BellAlgebra, text: str, projectors: bool) -> None:
+    def __init__(self, algebra: AlgebraBase, text: str, projectors: bool) -> None:
         self.algebra, self.scenario, self.projectors = algebra, algebra.scenario, projectors
         self.names = dict(zip(self.scenario.settings, algebra.variable_names()))
         self.settings: dict[str, tuple[int, int]] = {}
@@ -116,7 +113,7 @@ class _ExpressionParser(Parser[_Term]):
             return f"{known}; {self._from_one()}"
         return known
 
-    def _letter(self, party: int, setting: int) -> BellPolynomial:
+    def _letter(self, party: int, setting: int) -> PolynomialBase:
         if not self.projectors:
             return self.algebra.monomial(self.scenario.generator(party, setting))
         return self.algebra.projector(party, setting, 0)
@@ -165,7 +162,7 @@ class _ExpressionParser(Parser[_Term]):
             )
         return self.numbers[party].index(number)
 
-    def _projector(self, party: int, setting: int, outcome: str) -> BellPolynomial:
+    def _projector(self, party: int, setting: int, outcome: str) -> PolynomialBase:
         d = self.scenario.outcomes[party][setting]
         known = {str(a): a for a in range(d)}
         known |= {"+": 0, "+1": 0, "-": 1, "-1": 1} if d == 2 else {}
@@ -175,7 +172,7 @@ class _ExpressionParser(Parser[_Term]):
             )
         return self.algebra.projector(party, setting, known[outcome])
 
-    def _projectors(self, events: list[tuple[int, int, str]]) -> list[BellPolynomial]:
+    def _projectors(self, events: list[tuple[int, int, str]]) -> list[PolynomialBase]:
         parties, outcomes = [p for p, _, _ in events], [a for _, _, a in events]
         if len(set(parties)) < len(parties):
             raise self.fail("a probability holds at most one outcome of each party")
@@ -184,7 +181,7 @@ class _ExpressionParser(Parser[_Term]):
             raise self.fail("outcomes are written both as signs and as numbers; write +1 for 1")
         return [self._projector(*event) for event in events]
 
-    def _probability(self, token: str) -> list[BellPolynomial]:
+    def _probability(self, token: str) -> list[PolynomialBase]:
         head, _, inside = token[1:-1].partition("(")
         outcomes, bar, settings = inside.partition("|")
         if not bar:
@@ -206,7 +203,7 @@ class _ExpressionParser(Parser[_Term]):
             [(p, self._setting(x, p), self._unlabelled(a, p, "abcd")) for p, x, a in rows]
         )
 
-    def _correlator(self, token: str) -> list[BellPolynomial]:
+    def _correlator(self, token: str) -> list[PolynomialBase]:
         entries = self._entries(token[1:].strip("_ (){}"), self.scenario.parties, "setting")
         settings = [(p, self._setting(entry, p)) for p, entry in enumerate(entries)]
         if any(self.scenario.outcomes[p][x] != 2 for p, x in settings):
@@ -214,6 +211,6 @@ class _ExpressionParser(Parser[_Term]):
         return [self.algebra.monomial(self.scenario.generator(*s)) for s in settings]
 
 
-def parse(algebra: BellAlgebra, text: str, projectors: bool = False) -> BellPolynomial:
+def parse(algebra: AlgebraBase[P], text: str, projectors: bool = False) -> P:
     """Read text as an element of a Bell algebra over the exact scalars. Decimals are exact."""
-    return _ExpressionParser(algebra, text, projectors).whole(comparison=True).polynomial
+    return cast(P, _ExpressionParser(algebra, text, projectors).whole(comparison=True).polynomial)

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from sage.rings.integer_ring import ZZ
 
 from ..running.size_limits import check_size
-
-if TYPE_CHECKING:
-    from .element import BellPolynomial
+from .base_classes import P
 
 DIGITS_PER_LETTER = 100  # multiplying this many digits takes about as long as cancelling a letter
 
 
-def power(base: BellPolynomial, exponent: object) -> BellPolynomial:
+def power(base: P, exponent: object) -> P:
     """Square and multiply. No exponent is too large in itself: a projector stays small."""
     try:
         n = None if exponent is None or isinstance(exponent, str) else ZZ(exponent)
@@ -32,7 +28,7 @@ def power(base: BellPolynomial, exponent: object) -> BellPolynomial:
     return result
 
 
-def _product(left: BellPolynomial, right: BellPolynomial) -> BellPolynomial:
+def _product(left: P, right: P) -> P:
     numbers = left.monomial_coefficients(copy=False).values()
     digits = max((len(str(getattr(c, "value", c))) for c in numbers), default=0)
     check_size("terms", 10 * digits, "ten times the length of a coefficient in this power")

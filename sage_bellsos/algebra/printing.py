@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from sage.categories.number_fields import NumberFields
 from sage.misc.latex import latex
@@ -20,11 +19,8 @@ from ..sage_types import Element, Ring
 from ..symbolic.display import closed_form, text, typeset
 from ..symbolic.latex_names import generator_names, symbol_names
 from ..symbolic.reading import to_scalar
+from .base_classes import AlgebraBase, P, PolynomialBase
 from .scenario import Word, word_key
-
-if TYPE_CHECKING:
-    from .bell_algebra import BellAlgebra
-    from .element import BellPolynomial
 
 NAME = re.compile(r"(?<![\w.?])[^\W\d]\w*(?![\w(])")  # neither a function nor the e of 1e-5
 ROOT = re.compile(r"\bzeta(\d+)\b(?:\^(\d+))?")
@@ -39,7 +35,10 @@ def latex_names(algebra: Ring, symbols: Mapping[str, str]) -> dict[str, str]:
 
 
 def monomial(
-    algebra: BellAlgebra, word: Word, as_latex: bool = False, names: Mapping[str, str] | None = None
+    algebra: AlgebraBase[P],
+    word: Word,
+    as_latex: bool = False,
+    names: Mapping[str, str] | None = None,
 ) -> str:
     factors = []
     for party, setting, power in algebra.scenario.spell(word):
@@ -130,7 +129,7 @@ def _has_short_radicals(ring: Ring, coefficients: list[Element]) -> bool:
     )
 
 
-def signed_terms(polynomial: BellPolynomial, as_latex: bool = False) -> list[str]:
+def signed_terms(polynomial: PolynomialBase, as_latex: bool = False) -> list[str]:
     """Return the terms in order, each but the first starting with its sign."""
     algebra = polynomial.parent()
     pieces: list[str] = []

@@ -12,7 +12,6 @@ import resource
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sage.env
@@ -27,12 +26,10 @@ from ..exact.scalar import FLOATS, Scalar
 from ..pickles import Reduced, reduced, restores
 from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Group
+from .base_classes import PolynomialBase
 from .scenario import LocalWord, Scenario, Word
 from .tables import contract, roots_of_unity
 from .terms import Terms, to_terms
-
-if TYPE_CHECKING:
-    from .element import BellPolynomial
 
 Outcome = tuple[int, int, int]
 Support = tuple[tuple[int, int, int], ...]  # the place, party and setting of each letter
@@ -202,7 +199,7 @@ def _keep_gap_small() -> None:
         sage.env.SAGE_GAP_MEMORY = f"{max(cap // GAP_SHARE >> 20, LEAST_GAP)}m"
 
 
-def symmetry_group(polynomial: BellPolynomial) -> Group:
+def symmetry_group(polynomial: PolynomialBase) -> Group:
     scenario = polynomial.parent().scenario
     domain, (terms,), _ = to_terms([polynomial], also=[cyclotomic(scenario.order)], floats=True)
     check_size("table_entries", _graph_size(scenario, [terms]), "the size of the symmetry graph")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 from itertools import combinations
 from math import prod
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TypeGuard
 
 from sage.structure.element import parent
 from sage.symbolic.ring import SR
@@ -14,18 +14,16 @@ from sage.symbolic.ring import SR
 from ..exact.scalar import SCALARS
 from ..sage_types import Number
 from ..symbolic.reading import Substitution, to_scalar
+from .base_classes import P
 from .levels import require_scenario
 from .scenario import Word
-
-if TYPE_CHECKING:
-    from .element import BellPolynomial
 
 Setting = tuple[int, int]  # a party, and one of its settings
 
 
-def substitute(polynomial: BellPolynomial, values: Mapping[object, object]) -> BellPolynomial:
+def substitute(polynomial: P, values: Mapping[object, object]) -> P:
     """Replace everything at once, so that nothing is replaced inside an image."""
-    images: dict[Setting, BellPolynomial] = {}
+    images: dict[Setting, P] = {}
     numbers = {}
     for key, value in values.items():
         setting = _setting(polynomial, key)
@@ -42,16 +40,16 @@ def substitute(polynomial: BellPolynomial, values: Mapping[object, object]) -> B
     return _with_images(polynomial, images) if images else polynomial
 
 
-def at_point(polynomial: BellPolynomial, change: Substitution) -> BellPolynomial:
+def at_point(polynomial: P, change: Substitution) -> P:
     """Replace symbols only, even those that share their name with a generator."""
     return substitute(polynomial, {SR.symbol(name): x for name, x in change.values.items()})
 
 
-def _is_polynomial(x: object) -> TypeGuard[BellPolynomial]:
+def _is_polynomial(x: object) -> TypeGuard[P]:
     return hasattr(parent(x), "scenario")
 
 
-def _setting(polynomial: BellPolynomial, key: object) -> Setting | None:
+def _setting(polynomial: P, key: object) -> Setting | None:
     algebra = polynomial.parent()
     if isinstance(key, str) and key in algebra.variable_names():
         if any(key in to_scalar(c).symbols() for _, c in polynomial):
@@ -67,7 +65,7 @@ def _setting(polynomial: BellPolynomial, key: object) -> Setting | None:
     return algebra.scenario.settings[parent(key).gens().index(key)]
 
 
-def _image(polynomial: BellPolynomial, value: Number) -> BellPolynomial:
+def _image(polynomial: P, value: Number) -> P:
     algebra = polynomial.parent()
     if isinstance(value, str):
         return algebra(value)
@@ -77,9 +75,7 @@ def _image(polynomial: BellPolynomial, value: Number) -> BellPolynomial:
     return algebra.one() * value
 
 
-def _with_images(
-    polynomial: BellPolynomial, images: dict[Setting, BellPolynomial]
-) -> BellPolynomial:
+def _with_images(polynomial: P, images: dict[Setting, P]) -> P:
     algebra = polynomial.parent()
     scenario = algebra.scenario
     generators = dict(zip(scenario.settings, algebra.gens()))
@@ -98,7 +94,7 @@ def _with_images(
             f"the result would depend on how {algebra.monomial(word)} is written: {reason}"
         )
 
-    def image(word: Word) -> BellPolynomial:
+    def image(word: Word) -> P:
         letters = list(scenario.spell(word))
         for p, x, _ in letters:
             if word[p] != ((x, 1),) and not keeps_order(p, x):

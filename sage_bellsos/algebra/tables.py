@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from itertools import product
 from math import lcm, prod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,11 +22,9 @@ from ..running.size_limits import check_size
 from ..sage_types import Element, Exact, Floats, Integers, Matrix, Number
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
+from .base_classes import PolynomialBase
 from .scenario import Scenario, Word, local_degree
 from .terms import Terms, to_terms
-
-if TYPE_CHECKING:
-    from .element import BellPolynomial
 
 NOTATIONS = ("probability", "collins-gisin", "correlator")
 REAL_SLACK = 1e-12  # a relative imaginary part below this is rounding, and is not shown
@@ -114,7 +111,7 @@ def short_word_tensor(
     return tensor
 
 
-def bell_terms(expression: BellPolynomial, floats: bool = True) -> tuple[Domain, Terms]:
+def bell_terms(expression: PolynomialBase, floats: bool = True) -> tuple[Domain, Terms]:
     """Return the terms of an expression of local degree one, with its roots of unity at hand."""
     algebra = expression.parent()
     domain, (terms,), _ = to_terms(
@@ -163,7 +160,7 @@ def public_table(scenario: Scenario, domain: Domain, tensor: Exact, notation: st
     return entrywise(show, _to_layout(scenario, tensor, notation)).tolist()
 
 
-def expression_table(expression: BellPolynomial, notation: str) -> list[Number]:
+def expression_table(expression: PolynomialBase, notation: str) -> list[Number]:
     scenario, notation = expression.parent().scenario, read_notation(notation)
     domain, terms = bell_terms(expression)
     tensor = coefficient_tensor(scenario, domain, terms, notation)

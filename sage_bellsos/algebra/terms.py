@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from sage.arith.functions import lcm
 
@@ -14,10 +13,8 @@ from ..exact.number_domain import NumberDomain
 from ..exact.scalar import FLOATS, Scalar, unify, unify_least
 from ..sage_types import Element
 from ..symbolic.reading import exact, to_scalar
+from .base_classes import PolynomialBase
 from .scenario import LocalWord, Scenario, Word
-
-if TYPE_CHECKING:
-    from .element import BellPolynomial
 
 Terms = Mapping[Word, Element]
 Square = tuple[Element, Terms]  # a weight and a polynomial
@@ -25,7 +22,7 @@ LONG_SQUARE = 48  # from this many terms on, FLINT's matrix product beats a Pyth
 
 
 def to_terms(
-    polynomials: Sequence[BellPolynomial],
+    polynomials: Sequence[PolynomialBase],
     scalars: Sequence[Scalar] = (),
     also: Iterable[Domain] = (),
     floats: bool = False,

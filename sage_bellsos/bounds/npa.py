@@ -26,7 +26,7 @@ from .constraints import Constraints
 from .relaxation import ACCURACY, ROUNDING, Relaxation, check_solvable
 
 if TYPE_CHECKING:
-    import cvxpy
+    from ..sdp.cvxpy_bridge import cvxpy
 
 
 @restores("relaxation")

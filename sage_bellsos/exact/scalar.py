@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sage.categories.fields import Fields
 from sage.rings.complex_double import CDF
@@ -281,6 +281,12 @@ class ScalarField(UniqueRepresentation, Field):
     """The base ring that stands in for ``SR``, whose own test for zero is a heuristic."""
 
     notation: Notation
+
+    if TYPE_CHECKING:  # Sage supplies these
+
+        def __call__(self, x: object = 0) -> Scalar: ...
+        def zero(self) -> Scalar: ...
+        def one(self) -> Scalar: ...
 
     def __init__(self) -> None:
         Field.__init__(self, QQ, category=Fields())
