@@ -6,6 +6,7 @@ import random
 import re
 import shutil
 import subprocess
+from copy import copy
 from fractions import Fraction
 
 import pytest
@@ -65,6 +66,18 @@ def saved(tmp_path_factory):
     return found
 
 
+def test_the_samples_of_version_3_open():
+    paths = [SAMPLE.with_name(f"version_3_{kind}.json") for kind in ("violation", "refutation")]
+    best, test = map(load_certificate, paths)
+    assert best.efficiency() == QQ("23/30") and test.status() == "refuted"
+    assert [check.main([str(path)]) for path in paths] == [0, 0]
+
+
+def test_a_copy_gains_what_is_proved_of_it_alone():
+    proof = families.tilted_chsh(pi / 8)
+    assert self_test(copy(proof)).certificate().witness.verify() and proof.test_proof is None
+
+
 def test_the_two_tables_agree():
     assert {**dict.fromkeys(HEADER, 1), **SINCE} == check.KEYS
     assert set(FORMATS) == {*Claim.__subclasses__(), *Corollary.__subclasses__()} - {Corollary}
@@ -107,7 +120,7 @@ def test_the_checker_names_all_that_a_claim_is_about(saved):
     assert "does NOT self-test" in text["refuted"] and text["refuted"].count("the state,") == 2
 
 
-@pytest.mark.parametrize("name", [name for name in MAKERS if name != "unused settings"][:-1])
+@pytest.mark.parametrize("name", list(MAKERS)[:-2])
 def test_a_tampered_violation_is_refused(saved, name, tmp_path):
     document, generator = saved[name][1], random.Random(0)
     parts = {}

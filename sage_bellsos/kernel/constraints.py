@@ -3,6 +3,15 @@ Assumptions under which a bound holds, with the multiples of them that a proof u
 
 Each adds ``sum of c u p v`` to the squares, for its polynomial ``p`` and words ``u`` and ``v``.
 Under the assumption, that sum has an expectation of zero or more.
+
+EXAMPLES::
+
+    sage: from sage_bellsos import BellAlgebra, certify
+    sage: (A,), (B,) = BellAlgebra(2, 1, 2).observables()
+    sage: proof = certify(A + B, 1, equalities=[A]).proof
+    sage: (assumed,) = proof.constraints
+    sage: assumed.kind, assumed.is_admissible(proof.scenario, proof.domain)
+    ('equality', True)
 """
 
 from __future__ import annotations

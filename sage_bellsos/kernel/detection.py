@@ -11,6 +11,16 @@ then exceeds the local bound by
 where ``c[k]`` adds up the excesses when exactly ``k`` detectors click. The threshold is the
 infimum of the ``eta`` in [0, 1] with ``f(eta) > 0``, at the best fixed strategy. Eberhard
 (Phys. Rev. A 47, R747 (1993)) found that for two parties it can come near 2/3.
+
+EXAMPLES::
+
+    sage: from sage_bellsos import violation
+    sage: from sage_bellsos.kernel.detection import threshold
+    sage: mermin = violation("|000> + |111>", ["XY", "XY", "XY"]).proof
+    sage: excess = mermin.coefficients.copy()
+    sage: excess[0, 0, 0] -= mermin.bound
+    sage: threshold(mermin.detectors, excess, mermin.domain, mermin.behavior).efficiency.number
+    0.79128784747792...
 """
 
 from __future__ import annotations

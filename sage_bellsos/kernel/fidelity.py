@@ -11,6 +11,14 @@ the channels' output with the target ``psi`` is the expectation of
 
 So squares that add up to ``K - 1 + offset + slope (Q - S)`` prove the bound. An operator inequality
 of this form is the method of Kaniewski, Phys. Rev. Lett. 117, 070402 (2016).
+
+EXAMPLES::
+
+    sage: from dataclasses import replace
+    sage: from sage_bellsos import inequalities, robustness, tsirelson_bound
+    sage: bound = robustness(tsirelson_bound(inequalities.chsh()), 2).fidelity_bound
+    sage: bound.verify(), replace(bound, slope=bound.slope/2).verify()
+    (True, False)
 """
 
 from __future__ import annotations

@@ -6,6 +6,13 @@ A sum of squares held as Gram matrices, and summed over relabellings:
 A relabelling is an automorphism of the algebra that keeps adjoints, so the sum is positive if each
 ``G`` is. Each ``G`` must be definite, so that a state with expectation zero is annihilated by
 every ``g(N_a)``. The relabellings need not form a group.
+
+EXAMPLES::
+
+    sage: from sage_bellsos.exact.number_domain import RATIONALS
+    sage: from sage_bellsos.kernel.gram_form import is_positive_definite
+    sage: [is_positive_definite(RATIONALS, matrix(QQ, [[2, 2], [2, c]]).rows()) for c in (3, 2, 1)]
+    [True, False, False]
 """
 
 from __future__ import annotations

@@ -3,6 +3,15 @@ The exact maximum over local deterministic strategies.
 
 Strategies are enumerated on integers near a multiple of the coefficients, with a proved error.
 All those within that error of the best are then compared exactly.
+
+EXAMPLES::
+
+    sage: from sage_bellsos import families
+    sage: proof = families.singlet(pi/2, pi/4, 3*pi/4).proof
+    sage: from sage_bellsos.kernel.local import local_maximum
+    sage: value, strategy = local_maximum(proof.scenario, proof.domain, proof.expression)
+    sage: proof.scalar(proof.bound)/value
+    sqrt(2)
 """
 
 from __future__ import annotations

@@ -4,6 +4,14 @@ Behaviours and mixtures of deterministic strategies, in Collins-Gisin coordinate
 A behaviour is a real tensor with one axis for each party. Index 0 is the identity, and then come
 the projectors of each setting but the last (Collins and Gisin, J. Phys. A 37, 1775 (2004)). A
 strategy's tensor holds only 0 and 1, and the local polytope is the convex hull of those.
+
+EXAMPLES::
+
+    sage: from sage_bellsos.algebra.scenario import Scenario
+    sage: from sage_bellsos.kernel.polytope import noise, vertex
+    sage: scenario = Scenario.read(2, 1, 2)
+    sage: vertex(scenario, ((0,), (1,))).tolist(), noise(scenario).tolist()
+    ([[1, 0], [1, 0]], [[1, 1/2], [1/2, 1/4]])
 """
 
 from __future__ import annotations

@@ -5,6 +5,14 @@ The right side is positive in every representation of the algebra, so no state e
 bound. Verification expands the squares in normal form and compares coefficients exactly. Squares
 may also come as Gram matrices (``gram_form.py``). With constraints, their multiples join the right
 side, and the bound holds where they do.
+
+EXAMPLES::
+
+    sage: from dataclasses import replace
+    sage: from sage_bellsos import families
+    sage: proof = families.singlet(pi/2, pi/4, 3*pi/4).proof
+    sage: proof.verify(), replace(proof, bound=proof.bound - 1/1000).verify()
+    (True, False)
 """
 
 from __future__ import annotations

@@ -3,6 +3,16 @@ The proof that a bound self-tests nothing: a second maximiser, which differs fro
 
 Local isometries keep every expectation, and the conjugate of the target is allowed if it attains
 the bound too. So it takes an observable on which those two agree, and the second maximiser differs.
+
+EXAMPLES::
+
+    sage: from sage_bellsos import BellAlgebra, Realization, SumOfSquares
+    sage: from sage_bellsos.kernel.refutation import Refutation
+    sage: target, other = (Realization(ket, ["Z", "Z"]) for ket in ("|00> + |11>", "2|00> + |11>"))
+    sage: proof = SumOfSquares([BellAlgebra(2, 1, 2)("A0 - B0")]).certificate(target).proof
+    sage: A0 = {proof.scenario.generator(0, 0): proof.domain.one}
+    sage: [Refutation(proof, r.model, proof.domain, A0).verify() for r in (other, target)]
+    [True, False]
 """
 
 from __future__ import annotations

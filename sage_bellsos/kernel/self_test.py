@@ -3,6 +3,14 @@ The finite data that prove a self-test, and their verification.
 
 A state that attains the bound is annihilated by the left ideal of the squares. If the quotient by
 that ideal is no larger than the target's own space, it is that space; the manual has the theorem.
+
+EXAMPLES::
+
+    sage: from dataclasses import replace
+    sage: from sage_bellsos import families, self_test
+    sage: test = self_test(families.tilted_chsh(pi/8)).certificate().test_proof
+    sage: len(test.basis), test.verify(), replace(test, steps=[]).verify()
+    (4, True, False)
 """
 
 from __future__ import annotations

@@ -3,6 +3,16 @@ Enumerating deterministic strategies against a table of Collins-Gisin coefficien
 
 A strategy gives, for each party, the outcome of each setting. The party with the
 most strategies is not enumerated: it gives its best response.
+
+EXAMPLES::
+
+    sage: import numpy as np
+    sage: from sage_bellsos.algebra.scenario import Scenario
+    sage: from sage_bellsos.kernel.strategies import Enumeration
+    sage: clauser_horne = np.array([[0, -1, 0], [-1, 1, 1], [0, 1, -1]], dtype=float)
+    sage: ((value, strategy),) = Enumeration(Scenario.read(2, 2, 2)).best(clauser_horne, 1)
+    sage: int(value), len(strategy)
+    (0, 2)
 """
 
 from __future__ import annotations

@@ -14,6 +14,14 @@ For the detection efficiency, the proof is a local model at the threshold of ``S
 answer a missed click, with weights that are polynomials in the efficiency. Further losses are a
 local operation, so nothing is violated below it. If misses are kept, there is one such way, and
 ``S`` and the local model have one more outcome for each setting.
+
+EXAMPLES::
+
+    sage: from dataclasses import replace
+    sage: from sage_bellsos import violation
+    sage: proof = violation("|000> + |111>", ["XY", "XY", "XY"]).proof
+    sage: proof.strength(), proof.verify(), replace(proof, mixture=proof.mixture[1:]).verify()
+    (2, True, False)
 """
 
 from __future__ import annotations
@@ -98,7 +106,7 @@ class ViolationProof(Claim):
         centre = pairing(self.coefficients, self.detectors.without_losses(noise(self.scenario)))
         if centre == self.bound:  # only if misses are kept; then all without losses is on the facet
             return Scalar(self.domain, self.domain.one)
-        return (self.value() - centre) / (self.bound - centre)
+        return Scalar(self.domain, (self.value().value - centre) / (self.bound - centre))
 
     def is_nonlocal(self) -> bool:
         return bool(self.lossy_models) or self.value() > self.bound

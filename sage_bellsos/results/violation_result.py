@@ -94,7 +94,7 @@ class Violation(SavedAsPickle):
         Write the theorem and its proof in LaTeX to ``path``; with no path, return the text.
 
         The arguments are those of :meth:`Certificate.latex_proof() <.Certificate.latex_proof>`.
-        Unless ``full``, local models past two pages are left to the file that :meth:`save` writes.
+        Unless ``full``, local models past a page are left to the file that :meth:`save` writes.
 
         EXAMPLES::
 

@@ -18,7 +18,7 @@ from ..thresholds import excess, interval
 from .numbers import BESIDE, PAGE, ExactWriter, displayed, fraction
 from .realization import short_realization
 
-MODELS_ROOM = 2 * PAGE  # in printed characters
+MODELS_ROOM = PAGE // 2  # in printed characters; with their fractions, these fill a page
 LETTERS = {"e": r"\eta"}
 # In these texts, @X stands for a letter of our own, which gets a hat if a generator has its name.
 NOTATION = (
@@ -29,7 +29,7 @@ LOCAL = r"""The behaviour $@p$ is local, so it violates no Bell inequality.
 \end{theorem}
 \begin{proof}
 %sComparing probabilities shows that $@p = \sum_@D @w_@D @D$, with
-weights $@w_@D \geq 0$ %s\end{proof}
+weights $@w_@D \geq 0$. %s\end{proof}
 """
 VISIBILITY = r"""Let $@q$ have uniformly random outcomes, and put
 %sThe mixture $@v @p + (1 - @v) @q$ violates $@S \leq @L$ if $@v > @v_0$. For $0 \leq @v \leq @v_0$
@@ -38,10 +38,11 @@ it is local, so no Bell inequality tolerates more noise.
 \begin{proof}
 Trying every deterministic strategy gives $@L$. The value of $@S$ is affine in $@v$, and is $@L$ at
 $@v_0$. %sComparing probabilities shows that $@v_0 @p + (1 - @v_0) @q = \sum_@D @w_@D @D$, with
-weights $@w_@D \geq 0$ %sSo that mixture is local, and so is any with more of $@q$.
+weights $@w_@D \geq 0$. %sSo that mixture is local, and so is any with more of $@q$.
 \end{proof}
 """
-EFFICIENCY = r"""Let each party's detector click with probability $@e$, independently. %s Put
+EFFICIENCY = r"""Let each party's detector click with probability $@e$, independently. %s
+The threshold is
 %sFor every $@e > @e_0$ that is close enough to $@e_0$, the behaviour that is seen violates
 $@S \leq @L$%s. For $@e \leq @e_0$ it is local%s, so no Bell inequality needs a lower efficiency.
 \end{theorem}
@@ -51,7 +52,7 @@ has the value
 %sThis has only the root $@e_0$ between $%s$ and $%s$, and is positive at the second.
 Comparing probabilities shows that the behaviour that is seen is $\sum_@D @w_@D @D$%s, with
 polynomials $@w_@D$ in $@e$. At $@e_0$ none is negative, so the behaviour is local there. Further
-losses are a local operation, so it is local below $@e_0$ too. This takes weights %s\end{proof}
+losses are a local operation, so it is local below $@e_0$ too. %s\end{proof}
 """
 MERGED = "A missed click gives an outcome that is fixed for each setting."
 KEPT = "A missed click gives the further outcome of its setting."
@@ -131,7 +132,7 @@ class ViolationTypesetter:
     def weights(
         self, mixtures: Sequence[tuple[str, Mixture]], write: Callable[[Element], str]
     ) -> str:
-        """End a sentence with mixtures, each after its label, or leave them to the file."""
+        """List mixtures, each after its label, or leave them to the file."""
 
         def line(label: str, mixture: Mixture) -> str:
             merged: dict[Strategy, Element] = {}
@@ -145,8 +146,8 @@ class ViolationTypesetter:
             MODELS_ROOM, size, lambda: displayed(*(line(*m) for m in mixtures), style=r"\small ")
         )
         if written is None:
-            return "that follow from those in the certificate file.\n"
-        return f"that are 0 but for these.\n{written}"
+            return "The certificate file gives the weights, in exact numbers.\n"
+        return f"These are the weights that are not 0.\n{written}"
 
     def visibility(self) -> str:
         proof, least = self.proof, 1 / self.proof.strength()
