@@ -30,6 +30,7 @@ from sage_bellsos import (
     tailor,
     tsirelson_bound,
 )
+from sage_bellsos.errors import VerificationError
 from sage_bellsos.kernel.self_test import SelfTestProof
 from sage_bellsos.selftest import decision
 
@@ -239,7 +240,7 @@ def test_past_the_work_allowed_it_is_undecided():
 
 def test_a_wrong_derivation_is_not_passed_over(monkeypatch):
     monkeypatch.setattr(decision, "derivation", lambda ideal, basis: [])
-    with pytest.raises(ValueError, match="does not verify"):
+    with pytest.raises(VerificationError, match="a self-test failed"):
         self_test(PROVED["one angle"]())
 
 
