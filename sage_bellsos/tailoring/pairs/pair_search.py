@@ -1,19 +1,27 @@
 """
 Choosing settings at the level ``"pairs"``.
 
-Only textbook settings are tried: evenly spread ones, with a hub half a step off. Each sort of party
-is tried as the hub. For weakly entangled qubits, the hub's settings then close in on ``Z`` while
+Only textbook settings are tried: evenly spread ones, with a hub half a step off. What is left to
+choose is the hub, and for qubits, which of ``Z`` and ``X`` each party measures first, since the
+spectators all use their first setting or all their second. Layouts that leave the hub much
+entanglement are tried. For weakly entangled qubits, the hub's settings then close in on ``Z`` while
 that helps.
 """
 
 from __future__ import annotations
 
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain, combinations, islice
+from typing import NamedTuple
+
+import numpy as np
 
 from ...algebra.scenario import Scenario
+from ...algebra.tables import contract
 from ...errors import CertificateNotFound
 from ...kernel.proof import Proof
 from ...running.progress import Progress
+from ...sage_types import Floats
 from ..given.infidelity import widened
 from ..given.stages import VIOLATION
 from ..settings.search import TIE, WEAK
@@ -23,16 +31,58 @@ from ..settings.ties import unlike_parties
 from .atoms import Pairs
 
 NARROWNESS = (3, 4, 6, 9, 16, 32)  # cotangents of half the angle to Z
+DIGITS = 9  # to which two layouts' entanglement agrees if a symmetry exchanges them
+Z_AND_X = np.array([[1, 0, 0.5**0.5, 0.5**0.5], [0, 1, 0.5**0.5, -(0.5**0.5)]])  # their bases
 
 
-def _best_at_hub(
-    space: SettingSpace, scenario: Scenario, hub: int, tolerance: float, aim: str, ceiling: float
+class Layout(NamedTuple):
+    """The hub, and whether each party's two settings are exchanged."""
+
+    hub: int
+    swaps: tuple[int, ...]
+
+
+def _entanglement(state: Floats) -> Floats:
+    """Return, by hub and swaps, the mean concurrence with a partner, summed over all partners."""
+    n = state.ndim
+    total = np.zeros((n, *[2] * n))
+    for pair in combinations(range(n), 2):
+        rest = np.moveaxis(state, pair, (-2, -1))
+        (a, b), (c, d) = contract(rest, [Z_AND_X] * (n - 2))
+        by_outcome = 2 * abs(a * d - b * c).reshape([2, 2] * (n - 2))
+        mean = by_outcome.sum(axis=tuple(range(1, 2 * (n - 2), 2)))
+        total[list(pair)] += np.expand_dims(mean + np.flip(mean), pair)  # in both contexts
+    return total.round(DIGITS)
+
+
+def _layouts(space: SettingSpace, scenario: Scenario) -> Iterator[Layout]:
+    """
+    Yield the layout that entangles most. It need not be the best, so go on to the order of the
+    frames, and to the order that starts with the given basis, which suits graph states.
+    """
+    state, n = space.unit_state, scenario.parties
+    if space.fixed or set(state.shape) != {2} or set(scenario.outcomes) != {(2, 2)}:
+        yield from (Layout(hub, (0,) * n) for hub in unlike_parties(state, space.free))
+        return
+    scores = _entanglement(state)[::-1]  # among equals, the last party is the hub
+    best = np.unravel_index(np.argmax(scores), scores.shape)[1:]
+    given = tuple(int(np.ptp(abs(frame.unitary)) < 0.5) for frame in space.frames)
+    for swaps in (tuple(map(int, best)), (0,) * n, given):
+        yield Layout(n - 1 - int(np.argmax(scores[(slice(None), *swaps)])), swaps)
+
+
+def _best_in(
+    layout: Layout, space: SettingSpace, scenario: Scenario, aim: str, ceiling: float, step: float
 ) -> Pairs | None:
+    """Narrow the hub's settings while that gains a ``step``."""
+    hub, kept, least = layout.hub, None, 1 - VIOLATION
     spread = islice(textbook_settings(scenario, space.free, [hub]), 1, None)
-    kept, least = None, 1 - VIOLATION
     for exact in chain(spread, narrow_settings(scenario, space.free, hub, NARROWNESS)):
-        pairs = Pairs(space.model(scenario, exact), aim, min(least, ceiling))
-        if pairs.best.visibility < least - (tolerance if kept else 0):
+        swapped = {
+            p: row[::-1] if layout.swaps[p] and p != hub else row for p, row in exact.items()
+        }
+        pairs = Pairs(space.model(scenario, swapped), aim, min(least, ceiling))
+        if pairs.best.visibility < least - (step if kept else 0):
             kept, least = pairs, pairs.best.visibility
         elif kept:
             break
@@ -51,11 +101,11 @@ def search_pairs(
     scenario = space.scenario(settings or [2] * len(space.frames), outcomes or space.ranks())
     kept: Pairs | None = None
     with Progress("tailor") as progress:
-        for hub in unlike_parties(space.unit_state, space.free):
-            progress.update(f"party {hub} as the hub")
+        for layout in dict.fromkeys(_layouts(space, scenario)):
+            progress.update(f"party {layout.hub} as the hub")
             least = kept.best.visibility if kept else 1
             ceiling = least - widened(TIE * tolerance * bool(kept), least, aim)
-            pairs = _best_at_hub(space, scenario, hub, tolerance, aim, ceiling)
+            pairs = _best_in(layout, space, scenario, aim, ceiling, tolerance)
             if pairs and pairs.best.visibility < ceiling:
                 kept = pairs
     if kept is None:
