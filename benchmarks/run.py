@@ -1,19 +1,15 @@
 """Run the benchmarks side by side: `make bench`, or `make bench ONLY="npa local"`."""
 
 import json
-import os
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 import jobs
 import numpy as np
-import public
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
-RELEASE, PATIENCE = "92169c6", 120  # the commit to compare with, and its seconds for a job
 NPA_CASES = [("I3322", 4), ("CGLMP4", 2), ("Mermin3 + marginals", 4)]
 
 
@@ -25,27 +21,7 @@ def output(command, text=None, **options):
 
 
 def ours(job, *arguments):
-    script = "jobs.py" if hasattr(jobs, job) else "public.py"
-    return output([sys.executable, HERE / script, job, json.dumps(arguments)])
-
-
-@cache
-def release_folder():
-    folder = HERE.parent / "build" / RELEASE
-    folder.mkdir(parents=True, exist_ok=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE, "sage_bellsos"], cwd=HERE.parent)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return folder
-
-
-def released(job, *arguments):
-    command = [sys.executable, HERE / "public.py", job, json.dumps(arguments)]
-    environment = os.environ | {"PYTHONPATH": str(release_folder())}
-    try:
-        return output(command, env=environment, timeout=PATIENCE)
-    except subprocess.TimeoutExpired:
-        return {"seconds": PATIENCE, "note": "(the baseline was stopped)"}
+    return output([sys.executable, HERE / "jobs.py", job, json.dumps(arguments)])
 
 
 def peer(task, **job):
@@ -102,8 +78,8 @@ def tailor():
 
 
 def parties():
-    """Against W5 in the earlier release, which goes no further."""
-    baseline = released("parties", "W", 5)
+    """Against W5 at given settings."""
+    baseline = {"seconds": ours("parties", "W", 5)["seconds"]}
     for case in [("W", 5), ("W", 8), ("W", 10), ("Dicke", 8), ("GHZ", 10)]:
         report(f"tailor {case}", ours("parties", *case), baseline)
         report("   from the state alone", ours("parties", *case, False), baseline)
@@ -113,15 +89,27 @@ def parties():
 
 
 def search():
-    """Against the earlier release."""
-    for name in public.SEARCHED:
-        report(f"search {name}", ours("search", name), released("search", name))
+    """Against tailoring at the settings that are found."""
+    for name in jobs.SEARCHED:
+        report(f"search {name}", ours("search", name))
+
+
+def printed():
+    """With tolerance=0.01, against tailoring at the settings that are found."""
+    for name in jobs.PRINTED:
+        report(f"search {name}", ours("printed", name))
+
+
+def certifying():
+    """With minimize="infidelity", against tailoring at the settings that are found."""
+    for name in jobs.CERTIFIED:
+        report(f"search {name}", ours("certifying", name))
 
 
 def maxima():
-    """Against the earlier release."""
+    """Against the numerical bound."""
     for name in [*(f"CGLMP{d}" for d in range(3, 9)), "CHSH + 0.9(A0 + B0)", "CHSH mod 3"]:
-        report(f"maximum {name}", ours("maximum", name), released("maximum", name))
+        report(f"maximum {name}", ours("maximum", name))
 
 
 def exact():
@@ -150,7 +138,19 @@ def start():
 
 GROUPS = {
     group.__name__: group
-    for group in (npa, local, tailor, parties, search, maxima, exact, ghz, start)
+    for group in (
+        npa,
+        local,
+        tailor,
+        parties,
+        search,
+        printed,
+        certifying,
+        maxima,
+        exact,
+        ghz,
+        start,
+    )
 }
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ are uniformly distributed. Each is moved to an exact state nearby, as any input 
 """
 
 import argparse
+import os
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -26,7 +26,7 @@ def random_state(shape, seed):
 def survey(shape, count):
     visibilities, seconds = [], []
     for seed in range(count):
-        state, start = random_state(shape, seed), time.perf_counter()
+        state, start = random_state(shape, seed), sum(os.times()[:4])
         try:
             proof = bell.tailor(state, dimensions=state.shape)
         except (bell.CertificateNotFound, bell.TooLarge) as error:
@@ -34,11 +34,11 @@ def survey(shape, count):
         else:
             if proof.is_tight() and proof.visibility() < 1:
                 visibilities.append(float(proof.visibility()))
-        seconds.append(time.perf_counter() - start)
+        seconds.append(sum(os.times()[:4]) - start)
         print(f"  {shape}: {len(visibilities)} of {seed + 1}", end="\r", file=sys.stderr)
     print(
         f"{shape}: {len(visibilities)} of {count}; median visibility "
-        f"{np.median(visibilities or [np.nan]):.4f}; seconds: median {np.median(seconds):.1f}, "
+        f"{np.median(visibilities or [np.nan]):.4f}; seconds of CPU: median {np.median(seconds):.1f}, "
         f"most {max(seconds):.1f} (seed {np.argmax(seconds)})",
         flush=True,
     )
@@ -47,7 +47,7 @@ def survey(shape, count):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Tailor to seeded random states.")
     parser.add_argument("shapes", nargs="*", default=SHAPES)
-    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--count", type=int, default=10)
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "the input has no simple algebraic value")
     for shape in options.shapes:

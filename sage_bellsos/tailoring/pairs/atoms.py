@@ -193,7 +193,7 @@ class Pairs:
                 continue
             for scale in SCALES:
                 weights = np.round(found * scale) * units
-                if self.scores.visibility(matrix @ weights) <= least + loss:
+                if self.scores.reaches(matrix @ weights, least + loss):
                     return make_proof(self.model, self._squares(members, weights))
         raise CertificateNotFound(
             f"a visibility of {least:.6f} exists numerically at level 'pairs', but no exact proof "

@@ -135,6 +135,12 @@ class Scores:
     def visibility(self, values: Floats) -> float:
         return float(1 - self.scores(values).min() / (self.mean @ values))
 
+    def reaches(self, values: Floats, visibility: float) -> bool:
+        """New rivals are sought only if the known ones allow the visibility."""
+        known = np.append(self.counts @ values, self.rival_counts @ values)
+        is_possible = known.min() >= (1 - visibility) * (self.mean @ values)
+        return bool(is_possible) and self.visibility(values) <= visibility
+
     def optimum(
         self, matrix: Floats, best: Callable[[Floats], Floats], interest: Interval = ALL
     ) -> Floats:

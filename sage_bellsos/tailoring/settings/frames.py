@@ -265,8 +265,7 @@ def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exac
     ]
     is_real, degree = all(x.is_real() for x in entries), _degree(entries)
     worth = REAL_DEGREE if min(state.shape) <= 2 else QUDIT_DEGREE
-    # For a real state, only two parties' Schmidt vectors are worth a root in every later number.
-    most = (1 + (state.ndim == 2)) * degree if is_real else max(worth, 2 * degree)
+    most = 2 * degree if is_real else max(worth, 2 * degree)
 
     def real_form() -> list[list[Exact]] | None:
         bases = _rephased(state, _natural_bases(state, fixed), fixed)
@@ -274,6 +273,10 @@ def local_frames(state: Exact, fixed: dict[int, list[Exact]]) -> tuple[list[Exac
         return bases
 
     bases = in_small_field("a real form", most, real_form)
+    # For a real state, only two parties' Schmidt vectors are worth a root in every later number.
+    if bases and is_real and state.ndim > 2:
+        parts = (y for basis in bases for v in basis for x in v for y in (x.real(), x.imag()))
+        bases = bases if _degree([*entries, *parts]) == degree else None
     is_real = is_real or bases is not None
     bases = bases or [
         list(scalars(np.eye(d, dtype=int))) if p in fixed else basis

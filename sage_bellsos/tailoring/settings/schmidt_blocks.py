@@ -6,6 +6,7 @@ measures ``Z`` and ``X``, and Bob at ``+b`` and ``-b``, where ``sin b < s = 2t/(
 paper's two squares apply (Barizien, Sekatski and Bancal, Quantum 8, 1333), and a third cancels what
 they leave of Gamma outside the block. Past two dimensions, a second set of blocks overlaps the
 first, with settings of its own, as in Coladangelo, Goh and Scarani, Nat. Commun. 8, 15485 (2017).
+Further squares then make both parties find the same block, which the self-test needs.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ from ...sage_types import Element, Exact, Rational
 from ..given.stages import make_proof
 
 HALF = QQ((1, 2))
+AGREEMENT = QQ((1, 8))  # a light weight: a local model loses 1 in each block
 ROUGH_BITS = 6  # of angles and weights, which need be only near the best
 NARROWER = (9, 10, 12, 16, 24)  # eighths of the least cotangent of b/2; the best is chosen
 
@@ -141,5 +143,10 @@ def block_proof(state: Exact, columns: Exact) -> Proof:
         observables = (projector(p, x, m) - projector(p, x, m + 1) for p, x in settings)
         scale = _roughly(~min(block.scores(len(blocks) == 1)))  # so that no block is the weak one
         squares += [(w * scale, n) for w, n in block.squares(*observables) if n]
+    for first in range(2 if len(blocks) > 1 else 0):
+        groups = [range(max(m, 0), min(m + 2, len(alice))) for m in range(-first, len(alice), 2)]
+        for group, x, y in product(groups, (0, 1 + first), (2 * first, 2 * first + 1)):
+            difference = sum(projector(0, x, a) - projector(1, y, a) for a in group)
+            squares.append((SCALARS(AGREEMENT), difference))
     domain, terms, weights = to_terms([n for _, n in squares], [w for w, _ in squares])
     return make_proof(realization.model, ExactSum(number_field(domain), list(zip(weights, terms))))
