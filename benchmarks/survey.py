@@ -38,7 +38,7 @@ def survey(shape, count):
         print(f"  {shape}: {len(visibilities)} of {seed + 1}", end="\r", file=sys.stderr)
     print(
         f"{shape}: {len(visibilities)} of {count}; median visibility "
-        f"{np.median(visibilities or [np.nan]):.4f}; seconds of CPU: median {np.median(seconds):.1f}, "
+        f"{np.median(visibilities or [np.nan]):.4f}; CPU: median {np.median(seconds):.1f}, "
         f"most {max(seconds):.1f} (seed {np.argmax(seconds)})",
         flush=True,
     )

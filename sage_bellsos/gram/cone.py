@@ -3,6 +3,18 @@ The cone of Gram matrices over a space of nullifiers.
 
 A matrix ``Z = sum of n n^dagger`` over the words stands for ``sum of N^dagger N``.
 The space is held exactly, in echelon form; the optimisation over it is numerical.
+
+EXAMPLES:
+
+For CHSH at level 1, two nullifiers use the five words::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: len(cone.free), cone.reduction.size
+    (2, 5)
 """
 
 from __future__ import annotations

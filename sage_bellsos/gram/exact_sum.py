@@ -1,4 +1,16 @@
-"""An exact sum of squares in either of its two forms, and how long it is to write."""
+"""
+An exact sum of squares in either of its two forms, and how long it is to write.
+
+EXAMPLES:
+
+Two halves of a square take more room than the square::
+
+    sage: from sage_bellsos.exact.number_domain import RATIONALS
+    sage: from sage_bellsos.gram.exact_sum import ExactSum
+    sage: half = (1/2, {((), ()): QQ(1), (((0, 1),), ()): QQ(-1)})
+    sage: ExactSum(RATIONALS, [half]).times(2).size() < ExactSum(RATIONALS, [half, half]).size()
+    True
+"""
 
 from __future__ import annotations
 

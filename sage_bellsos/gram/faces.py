@@ -12,6 +12,23 @@ Wolkowicz (J. Austral. Math. Soc. 30, 369 (1981)). The kernel must be exact, so 
 4. recognises the echelon form of the range as algebraic numbers (``_restricted``).
 
 A wrong guess can lose a certificate but cannot make a false one, since all are verified.
+
+EXAMPLES:
+
+Over the words 1, A0 and A1, the only square that gives 1 - A0 is that of 1 - A0::
+
+    sage: from sage_bellsos.algebra.scenario import Scenario
+    sage: from sage_bellsos.bounds.relaxation import moment_matrix
+    sage: from sage_bellsos.exact.number_domain import RATIONALS
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.faces import least_face
+    sage: from sage_bellsos.sdp.reduction import Reduction
+    sage: reduction = Reduction(moment_matrix(Scenario.read(1, 2, 2), 1), conjugation=True)
+    sage: cone = GramCone(reduction, RATIONALS, {i: {i: QQ(1)} for i in range(3)}, RATIONALS)
+    sage: polynomial = cone.numbered(RATIONALS, {((),): QQ(1), (((0, 1),),): QQ(-1)})
+    sage: face, _ = least_face(cone, RATIONALS, polynomial)
+    sage: [sorted(vector.items()) for vector in face.nullifiers.values()]
+    [[(0, -1), (1, 1)]]
 """
 
 from __future__ import annotations

@@ -9,6 +9,16 @@ diagonal is the cross term of ``w |e_i + u e_j|^2``, and a positive diagonal rem
 A matrix that is only nearly positive, as a solver leaves it, is rounded through a triangular factor
 too. Its squares then miss a small Hermitian polynomial. Each word of that is ``u^dagger v`` for its
 two halves, which are unitary, so squares of ``u + c v`` supply it at the price of a small constant.
+
+EXAMPLES:
+
+The matrix [[2, 1], [1, 2]] as weights and rows::
+
+    sage: from sage_bellsos.exact.linalg import array_of
+    sage: from sage_bellsos.exact.number_domain import RATIONALS
+    sage: from sage_bellsos.gram.factoring import gram_squares
+    sage: gram_squares(RATIONALS, array_of([QQ(2), QQ(1), QQ(1), QQ(2)], 2, 2))
+    [(2, {0: 1, 1: 1/2}), (3/2, {1: 1})]
 """
 
 from __future__ import annotations

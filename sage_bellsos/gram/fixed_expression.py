@@ -5,6 +5,18 @@ If ``bound - S = sum of N^dagger N`` and the realization attains the bound, each
 its state. So take the cone over those nullifiers, find its least face that holds the Gram
 matrices of ``bound - S``, and round the centre of that face, which has maximal rank. For a short
 proof, first drop the words that a Gram matrix can do without.
+
+EXAMPLES:
+
+A proof of the bound of CHSH from its maximiser alone::
+
+    sage: from sage_bellsos import families
+    sage: from sage_bellsos.gram.fixed_expression import tight_proof
+    sage: known = families.singlet(pi/2, pi/4, 3*pi/4)
+    sage: claim = known.proof.domain, known.proof.expression, known.proof.model
+    sage: found = tight_proof(known.expression().parent(), *claim, 1, short=True)
+    sage: len(found.squares), found.route
+    (2, ('sparse squares',))
 """
 
 from __future__ import annotations

@@ -1,4 +1,20 @@
-"""The integer Gram matrices of a cone that meet its linear equations. All of this is exact."""
+"""
+The integer Gram matrices of a cone that meet its linear equations. All of this is exact.
+
+EXAMPLES:
+
+For CHSH at level 1, symmetry leaves one entry, with an unknown for 1 and one for sqrt(2)::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.gram_lattice import GramLattice
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: lattice = GramLattice(cone, None, [0, *cone.reduction.behavior_variables])
+    sage: len(lattice.unknowns), len({unknown.unit for unknown in lattice.unknowns})
+    (2, 2)
+"""
 
 from __future__ import annotations
 

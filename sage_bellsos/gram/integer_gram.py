@@ -12,6 +12,25 @@ is reduced for that norm, and ever larger multiples of ``G0`` are rounded until 
 
 In a number field, the integers lie densely on the real line. The norm then also counts the
 coordinates, which keeps them as small as the values are.
+
+EXAMPLES:
+
+A Gram form that adds up to 1 - CHSH/sqrt(8)::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos import inequalities
+    sage: from sage_bellsos.algebra.terms import to_terms
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.integer_gram import integer_gram
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: domain, (terms,), _ = to_terms([1 - inequalities.chsh()/sqrt(8)])
+    sage: polynomial = cone.numbered(domain, terms)
+    sage: gram = cone.frame @ cone.frame.conj().T / 2
+    sage: form = integer_gram(cone, gram, polynomial)
+    sage: cone.numbered(cone.domain, form.expanded(chsh.scenario, cone.domain)) == polynomial
+    True
 """
 
 from __future__ import annotations

@@ -4,6 +4,16 @@ The formal nullifiers of a realization: the kernel of ``p -> p psi`` on the word
 A symmetry of the expression turns one maximiser into another, and every square must annihilate
 them all. So the equations are closed under the group before the kernel is taken. That kernel
 splits by the words' sectors, so the equations are split too, which keeps their numbers short.
+
+EXAMPLES:
+
+Of the nine words of two qubits at the level "local 1", four span the space::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: len(find_nullifiers(chsh.model, "local 1").vectors)
+    5
 """
 
 from __future__ import annotations

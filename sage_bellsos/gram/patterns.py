@@ -4,6 +4,28 @@ Which entries of a Gram matrix need not be zero, over a given basis of nullifier
 The unknowns are a Hermitian matrix ``G`` and numbers ``s`` with
 ``sum G[a, b] N_a^dagger N_b = sum s[j] T_j``. The solutions with ``G > 0`` form a cone. Its
 freedom is spent greedily, in floats: on dropping whole nullifiers, and on zeros off the diagonal.
+
+EXAMPLES:
+
+CHSH needs no entry off the diagonal, over the right basis::
+
+    sage: import numpy as np
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos import inequalities
+    sage: from sage_bellsos.algebra.terms import to_terms
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.patterns import Goal, Pattern
+    sage: from sage_bellsos.gram.sparse_basis import sparse_basis
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: domain, (terms,), _ = to_terms([1 - inequalities.chsh()/sqrt(8)])
+    sage: polynomial = cone.numbered(domain, terms)
+    sage: goal = Goal([polynomial], np.zeros((0, 1)))
+    sage: pattern = Pattern(cone.domain, cone.moments, sparse_basis(cone), goal)
+    sage: pattern.make_zeros()
+    sage: [pattern.entries[i][:2] for i in pattern.used()[:-1]]
+    [(0, 0), (1, 1)]
 """
 
 from __future__ import annotations

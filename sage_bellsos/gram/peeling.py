@@ -5,6 +5,27 @@ The pattern's equations are solved exactly, which makes each entry of ``G`` a li
 free unknowns. Then ``G = L^dagger D L`` is taken apart row by row. The free unknowns are fixed in
 one of two ways, both by linear equations: as small integers beforehand, or on the way, so that the
 entries of ``L`` are simple. Several choices are tried, and the shortest result is kept.
+
+EXAMPLES:
+
+The two squares of CHSH, of three terms each::
+
+    sage: import numpy as np
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos import inequalities
+    sage: from sage_bellsos.algebra.terms import to_terms
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.patterns import Goal, Pattern
+    sage: from sage_bellsos.gram.peeling import peeled_squares
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: domain, (terms,), _ = to_terms([1 - inequalities.chsh()/sqrt(8)])
+    sage: polynomial = cone.numbered(domain, terms)
+    sage: goal = Goal([polynomial], np.zeros((0, 1)))
+    sage: pattern = Pattern(cone.domain, cone.moments, list(cone.nullifiers.values()), goal)
+    sage: [len(terms) for _, terms in peeled_squares(pattern)]
+    [3, 3]
 """
 
 from __future__ import annotations

@@ -6,6 +6,18 @@ Its centre minimises ``n.x - sum log det G_k(x) - sum log (R x)``, where ``n`` i
 cone. To add equations, Newton's method takes turns at shrinking their residual and at centring
 (Boyd and Vandenberghe, Convex Optimization, chapters 10 and 11). One test takes milliseconds, so
 a greedy search can make hundreds. Nothing here is trusted.
+
+EXAMPLES:
+
+The matrix [[x, y], [y, x]] can be positive with y = x/2, but not with y = 2x::
+
+    sage: import numpy as np
+    sage: from sage_bellsos.gram.region import Region
+    sage: units = np.array([[[[1, 0], [0, 1]]], [[[0, 1], [1, 0]]]], dtype=float)
+    sage: start = np.eye(2)[0]
+    sage: region = Region(units, np.zeros((0, 2)), 2*start, np.eye(2), start)
+    sage: [region.meet(np.array([[k, -1]], dtype=float)) is not None for k in (1/2, 2)]
+    [True, False]
 """
 
 from __future__ import annotations

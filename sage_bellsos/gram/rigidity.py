@@ -4,6 +4,20 @@ How firmly nullifiers hold a realization in place, to first order and in floats.
 Vary the state by ``d psi``, and turn each setting but a party's first by ``Y -> Y + [h, Y]``. The
 equations ``d(N psi) = 0`` are linear in these variations. If fewer nullifiers give them a lower
 rank, the target can move, and a self-test is lost. This only steers a search.
+
+EXAMPLES:
+
+One of the two nullifiers of CHSH holds it less firmly than both::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.rigidity import Rigidity
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: rigidity, words = Rigidity(chsh.model), cone.moments.words
+    sage: rigidity.rank(words, cone.basis[:, :1]) < rigidity.rank(words, cone.basis)
+    True
 """
 
 from __future__ import annotations

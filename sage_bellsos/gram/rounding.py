@@ -13,6 +13,24 @@ the others keep their short numbers:
 
 Averaging over the symmetries and the adjoint then makes ``G`` Hermitian and invariant. Grids are
 tried in floats, coarsest first, and only the one chosen is worked out exactly.
+
+EXAMPLES:
+
+Exact squares of CHSH, from a matrix in floats::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos import inequalities
+    sage: from sage_bellsos.algebra.terms import to_terms
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.rounding import exact_squares
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: domain, (terms,), _ = to_terms([1 - inequalities.chsh()/sqrt(8)])
+    sage: polynomial = cone.numbered(domain, terms)
+    sage: gram = cone.frame @ cone.frame.conj().T / 2
+    sage: len(exact_squares(cone, gram, polynomial))
+    2
 """
 
 from __future__ import annotations

@@ -4,6 +4,19 @@ A basis of a space of nullifiers whose vectors have few terms.
 The sparsest vectors are circuits: rows of the reduced echelon form for some order of the words.
 Seeded orders, and subtracting rows from one another, give many of them in floats. The greedy
 algorithm for matroids picks the cheapest basis, and each vector is found exactly from its support.
+
+EXAMPLES:
+
+The sparsest nullifiers of CHSH at level 1 have three terms::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.sparse_basis import sparse_basis
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, 1))
+    sage: [len(vector) for vector in sparse_basis(cone)]
+    [3, 3]
 """
 
 from __future__ import annotations

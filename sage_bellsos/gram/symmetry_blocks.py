@@ -9,6 +9,19 @@ The spaces are found without characters. The sums over the conjugacy classes of 
 commute, and those of the whole group tell representations apart (Okounkov and Vershik, Selecta
 Math. 2, 581 (1996)). Classes of elements that generate the same cyclic groups are merged, which
 makes all eigenvalues integers, so no larger field is needed.
+
+EXAMPLES:
+
+The 19 nullifiers of the W state, when its three parties measure alike::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.symmetry_blocks import symmetry_blocks
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: w = Realization("|001> + |010> + |100>", 3*[[(7, 0, 24), (-35, 0, 12)]])
+    sage: cone = GramCone.of_space(find_nullifiers(w.model, "local 1"))
+    sage: sorted((len(block.nullifiers), block.copies) for block in symmetry_blocks(cone))
+    [(1, 1.0), (6, 1.0), (6, 2.0)]
 """
 
 from __future__ import annotations

@@ -4,6 +4,21 @@ Dropping words from a cone, while some Gram matrix in it is still good enough.
 Words go by orbits of the symmetry group, the least used or the longest first. A batch of them is
 doubled after a success and halved after a failure. The work is capped by a count of operations,
 not by the clock, so that the result is the same on every machine.
+
+EXAMPLES:
+
+A judge who asks only for two nullifiers lets words go::
+
+    sage: from sage_bellsos import Realization
+    sage: from sage_bellsos.gram.cone import GramCone
+    sage: from sage_bellsos.gram.thinning import thinned
+    sage: from sage_bellsos.tailoring.given.stages import find_nullifiers
+    sage: chsh = Realization([1, 0, 0, 1], [["Z", "X"], [(1, 0, 1), (-1, 0, 1)]])
+    sage: cone = GramCone.of_space(find_nullifiers(chsh.model, "local 1"))
+    sage: def gram_of(c): return c.frame @ c.frame.conj().T
+    sage: judge = lambda c: gram_of(c) if c.basis.shape[1] >= 2 else None
+    sage: thinned(cone, gram_of(cone), judge).reduction.size < cone.reduction.size
+    True
 """
 
 from __future__ import annotations

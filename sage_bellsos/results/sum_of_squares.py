@@ -146,7 +146,7 @@ class SumOfSquares(SavedAsPickle):
         Return the branches of real solutions of `\Gamma = 0`; the other symbols are generic.
 
         ``unknowns`` are symbols, or formulas such as ``lam^2``. Later ones are solved for
-        in terms of earlier ones. Each :class:`~sage_bellsos.exact.branch.Branch` has its
+        in terms of earlier ones. Each :class:`~sage_bellsos.symbolic.branch.Branch` has its
         domain, and can be passed to :meth:`subs`.
 
         EXAMPLES::
