@@ -161,7 +161,9 @@ class ViolationTypesetter:
         (root, missed), ends = proof.threshold, interval(proof)
         scalar, stated = root.short_scalar(), rf"@e_0 \approx {float(root.number):.12g}"
         if scalar is not None and closed_form(scalar) is not None:
-            stated = self.writer.equation("@e_0", scalar, typeset(scalar))
+            rational = scalar.rational()  # the threshold need not lie in the writer's field
+            written = typeset(scalar) if rational is None else fraction(rational)
+            stated = self.writer.equation("@e_0", scalar, written)
         labels = (
             rf"\text{{misses }} {self.strategy(s)}\colon\quad " for s in proof.detectors.misses()
         )
