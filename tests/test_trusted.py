@@ -42,9 +42,10 @@ def scope(path):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
             source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            module = source / "__init__.py" if source.is_dir() else source.with_suffix(".py")
             for alias in node.names:
                 whole = source / f"{alias.name}.py"
-                found = (whole, None) if whole.exists() else (source.with_suffix(".py"), alias.name)
+                found = (whole, None) if whole.exists() else (module, alias.name)
                 names[alias.asname or alias.name] = found
         elif isinstance(node, ast.ImportFrom) and node.module.startswith("sage.symbolic"):
             names.update((alias.asname or alias.name, "symbolic ring") for alias in node.names)
@@ -115,7 +116,8 @@ def reached(attributes):
             if m not in code and m.name not in OUTPUT
             if m.name in attributes or re.fullmatch("_.*_", m.name)
         ]
-    return files | {path.relative_to(PACKAGE).as_posix() for path in code.values()}
+    files |= {path.relative_to(PACKAGE).as_posix() for path in code.values()}
+    return {name for name in files if not name.startswith("sage_types/")}  # it only names types
 
 
 def test_the_list_is_what_the_imports_reach():
