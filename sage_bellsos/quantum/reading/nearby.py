@@ -158,17 +158,18 @@ def simple_projectors(
 
 
 def rounded_projectors(projectors: Sequence[Floats], width: float) -> list[Exact]:
-    one, result = rounded_entries(np.eye(len(projectors[0])), 0), []
-    spanning: list[Exact] = []
-    for projector in projectors[:-1]:
+    """Round each range in its echelon basis, where entries that are simple stay so."""
+    spanning, labels = list[Exact](), list[int]()
+    for a, projector in enumerate(projectors[:-1], 1):
         rank = round(np.trace(projector).real)
         pivots = np.sort(scipy.linalg.qr(projector.round(TIE_DIGITS), pivoting=True)[2][:rank])
         echelon = projector[:, pivots] @ np.linalg.inv(projector[np.ix_(pivots, pivots)])
-        known = len(spanning)
-        spanning = orthogonalised([*spanning, *rounded_entries(echelon.T, width)])
-        parts = (np.outer(v, v.conj()) / (v.conj() @ v) for v in spanning[known:])
-        result.append(sum(parts, one - one))
-    return [*result, one - sum(result)]
+        spanning += list(rounded_entries(echelon.T, width))
+        labels += [a] * rank
+    # With no vector at all, a zero one gives the dimension.
+    vectors = orthogonalised(spanning) or [rounded_entries(0 * projectors[0][0], 0)]
+    rest, *others = projectors_on(vectors, np.array(labels), len(projectors))
+    return [*others, rest]
 
 
 def nearby_projectors(projectors: Sequence[Floats], distance: float) -> list[Exact]:
