@@ -46,6 +46,7 @@ ROUNDS = 30  # of the alternation, which nearly always settles within five
 FEW_ROUNDS = 3  # of lowering a threshold, which are enough to compare the starts
 LEAST_FALL = 1e-12  # of a threshold, below which only rounding error is left
 STEPS = {ROUGH: 20, FINE: 100}  # of Newton's method, which only a nearly flat optimum uses up
+LAST_STEP = 0.03  # in radians; what is left to gain after it is about its fourth power
 DAMPINGS = (0.5, 2, 8, 32)  # times the slope; the first keeps a step within two radians
 BUDGET = 150_000  # starts times the squared size of a behaviour, which keeps a search short
 FEWEST_STARTS, MOST_STARTS = 8, 60
@@ -128,22 +129,26 @@ class SettingSearch:
 
     def _turned(self, bases: Bases, tensor: Floats, free: Collection[Place], gain: float) -> Bases:
         """Return the bases at a local maximum of an expression. Real ones stay real."""
+        if not free:
+            return bases
         is_real = not any(m.imag.any() for m in (self.pairs, *(u for r in bases for u, _ in r)))
-        for _ in range(STEPS[gain] if free else 0):
-            turns = Turns(self.scenario, self.pairs, bases, sorted({p for p, _ in free}), is_real)
+        parties = sorted({p for p, _ in free})
+        turns = Turns(self.scenario, self.pairs, bases, parties, is_real)
+        own = np.r_[tuple(turns.places[place] for place in free)]
+        for _ in range(STEPS[gain]):
             slope = turns.jacobian() @ tensor.ravel()
-            own = np.eye(len(slope))[:, np.r_[tuple(turns.places[place] for place in free)]]
-            curvatures, axes = np.linalg.eigh(own.T @ turns.hessian(tensor) @ own)
-            along = slope @ own @ axes
+            curvatures, axes = np.linalg.eigh(turns.hessian(tensor)[np.ix_(own, own)])
+            along, step = slope[own] @ axes, np.zeros(len(slope))
             for damping in DAMPINGS:  # with the size of each curvature, steps leave a saddle
-                step = along / (abs(curvatures) + damping * np.linalg.norm(along) + LEAST_FALL)
-                moved = turns.turned(own @ axes @ step)
-                if (rise := np.vdot(tensor, self.behavior(moved) - turns.behavior)) > -FINE:
-                    bases = moved
+                floor = damping * np.linalg.norm(along) + LEAST_FALL
+                step[own] = axes @ (along / (abs(curvatures) + floor))
+                moved = Turns(self.scenario, self.pairs, turns.turned(step), parties, is_real)
+                if (rise := np.vdot(tensor, moved.behavior - turns.behavior)) > -FINE:
+                    turns = moved
                     break
-            if rise < gain:
+            if rise < gain or gain == ROUGH and np.linalg.norm(step) < LAST_STEP:
                 break
-        return bases
+        return turns.settings
 
     def rated(self, candidate: Candidate) -> Candidate:
         """Compute the figure of the candidate's own facet."""
