@@ -25,7 +25,6 @@ from sage_bellsos import (
 from sage_bellsos.bounds import local_polytope
 from sage_bellsos.results.violation_result import Violation
 from sage_bellsos.symbolic.reading import to_scalar
-from sage_bellsos.violations import proofs as violation_proofs
 
 PHI = [1, 0, 0, 1]
 CHSH = [ZX, DIAGONAL]
@@ -181,8 +180,7 @@ def test_efficiency_may_need_another_facet():
 
 
 @pytest.mark.slow
-def test_exact_steps_need_no_numerical_head_start(monkeypatch):
-    monkeypatch.setattr(violation_proofs, "least_numerical_efficiency", lambda *_: (1.0, None))
+def test_the_least_efficiency_of_the_w_state():
     assert violation(states.w(3), [ZX] * 3, minimize="efficiency").efficiency() == q("4/5")
 
 

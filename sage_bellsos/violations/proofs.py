@@ -10,14 +10,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 from sage.arith.misc import gcd
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario
 from ..algebra.tables import table_terms
 from ..bounds.local_polytope import Crossing, LocalPolytope, check_program_size
-from ..exact.linalg import approximate, boxed, entrywise
+from ..exact.linalg import boxed, entrywise
 from ..exact.number_domain import NumberDomain
 from ..exact.root_values import RootValues
 from ..kernel.detection import Detectors, with_losses
@@ -26,9 +25,6 @@ from ..kernel.violation import ViolationProof
 from ..running.progress import Progress
 from ..running.size_limits import check_size
 from ..sage_types import Exact, Rational
-from .search import least_numerical_efficiency
-
-PROBE = 10**6  # a step of 1/PROBE above a numerical threshold is clear of its error
 
 
 def check_efficiency_size(detectors: Detectors) -> None:
@@ -93,16 +89,6 @@ def least_efficiency(polytope: LocalPolytope, proof: ViolationProof) -> Violatio
     if polytope.scenario != proof.scenario:
         proof = replace(proof, keeps_misses=True)
         proof = _with_facet(proof, polytope.crossing(proof.domain, proof.lossless()))
-    assert proof.threshold is not None
-    numerical = approximate(proof.domain, proof.lossless())
-    start = float(proof.threshold.efficiency.number)
-    efficiency, missed = least_numerical_efficiency(polytope, proof.detectors, numerical, start)
-    probe = QQ((int(np.ceil(efficiency * PROBE)) + 1, PROBE))
-    if missed is not None and float(probe) < start:
-        lossy = with_losses(proof.seen, proof.lossless(), missed, probe)
-        crossing = polytope.crossing(proof.domain, lossy)
-        if proof.domain.sign(crossing.spare) < 0:
-            proof = _with_facet(proof, crossing)
     while isinstance(found := _lossy_models(polytope, proof), Crossing):
         proof = _with_facet(proof, found)
     return replace(proof, mixture=(), lossy_models=tuple(found))

@@ -83,29 +83,6 @@ def _first_rise(c: Floats) -> tuple[float, int]:
     return float(high), int(rows[np.argmax(c[rows] @ powers(high))])
 
 
-def _threshold(detectors: Detectors, facet: Floats, behavior: Floats) -> tuple[float, Strategy]:
-    efficiency, row = _first_rise(click_terms(detectors, -facet, behavior))
-    return efficiency, next(islice(detectors.misses(), row, None))
-
-
-def least_numerical_efficiency(
-    polytope: LocalPolytope, detectors: Detectors, behavior: Floats, efficiency: float
-) -> tuple[float, Strategy | None]:
-    """Lower an efficiency as far as any facet allows; return the missed outcomes, if it fell."""
-    best = None
-    for missed in detectors.misses():
-        for _ in range(ROUNDS):
-            lossy = with_losses(polytope.scenario, behavior, missed, efficiency)
-            spare, facet = polytope.numerical_crossing(lossy)
-            if (
-                spare > -VISIBLE
-                or (found := _threshold(detectors, facet, behavior))[0] >= efficiency
-            ):
-                break
-            efficiency, best = found
-    return efficiency, best
-
-
 class SettingSearch:
     """``pairs`` is the state as ``pair_tensor`` gives it; parties in ``given`` keep their bases."""
 
@@ -156,7 +133,8 @@ class SettingSearch:
         if candidate.missed is None:
             strength = 1 - float(np.vdot(candidate.facet, behavior))
             return replace(candidate, figure=1 / max(strength, VISIBLE))
-        efficiency, missed = _threshold(self.detectors, candidate.facet, behavior)
+        efficiency, row = _first_rise(click_terms(self.detectors, -candidate.facet, behavior))
+        missed = next(islice(self.detectors.misses(), row, None))
         return replace(candidate, figure=efficiency, missed=missed)
 
     def turned(
