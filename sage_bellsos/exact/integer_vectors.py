@@ -26,9 +26,10 @@ from ..sage_types import Element, Floats, Matrix
 from .linalg import Key, Vector
 from .number_domain import NumberDomain
 from .pari_objects import on_heap
-from .reduction import reducing_steps
+from .reduction import THOROUGH, reducing_steps
 
 FEED = 2.0**13  # how much longer the equations are made than the rows, in each step
+ROUGH = 2.0  # the gain at which a step ends; only the last need be thorough
 LEAST_FED = 3  # bits that a step removes from the equations, unless floats have lost the way
 PRIME = 8388593  # the largest for which Sage eliminates in doubles; it keeps almost any rank
 MOST_WORK = 600_000  # squared rank times bits, at which an exact reduction takes about a second
@@ -83,8 +84,8 @@ def in_floats(rows: Matrix) -> Floats:
     return np.array(list(map(float, rows.list()))).reshape(rows.dimensions())
 
 
-def _steps(basis: Floats) -> Matrix:
-    steps = reducing_steps(basis).astype(np.int64)
+def _steps(basis: Floats, gain: float = THOROUGH) -> Matrix:
+    steps = reducing_steps(basis, gain).astype(np.int64)
     return matrix(ZZ, *steps.shape, steps.ravel().tolist())
 
 
@@ -105,7 +106,7 @@ def integer_relations(equations: Matrix, norm: Floats | None = None) -> Matrix:
         errors = errors * _steps(in_floats(errors).T).transpose()
         lengths, missed = in_floats(rows) @ norm, in_floats(errors)
         scale = FEED * np.linalg.norm(lengths, axis=1).max()
-        steps = _steps(np.hstack([scale * np.linalg.qr(missed)[0], lengths]))
+        steps = _steps(np.hstack([scale * np.linalg.qr(missed)[0], lengths]), ROUGH)
         rows, errors = steps * rows, steps * errors
     raise CertificateNotFound("lattice reduction in floats did not solve the equations")
 

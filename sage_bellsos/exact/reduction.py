@@ -14,7 +14,6 @@ fpLLL and PARI take four to thirty times as long to do as well.
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from ..sage_types import Floats
 
@@ -23,7 +22,7 @@ ROUNDS = 16  # of swaps in a segment, which is enough to carry a vector through 
 LOVASZ = 0.98  # a swap must shorten the squared length by this factor
 EXACT = 2.0**44  # entries of the transformation stay below this, so that floats hold them exactly
 FLOOR = 2.0**-34  # the least length beside the longest; it keeps the factor well within floats
-GAIN = 0.02  # in the mean logarithm of the leading volumes, below which two sweeps are the last
+THOROUGH = 0.05  # the gain at which the lengths have settled
 FILLER = 1e100  # the length of the vectors that fill the last segment, which never move
 
 
@@ -55,48 +54,44 @@ def _size_reduce(r: Floats, steps: Floats) -> None:
         steps[:, k + 1 :] -= q * steps[:, k, None]
 
 
-def _sweep(lower: Floats, shift: int) -> tuple[Floats, list[slice]]:
-    """Reduce the segments of a lower triangular factor; return the steps and the segments."""
-    size = len(lower)
-    cuts = sorted({0, size, *range(shift, size, SEGMENT)})
-    parts = [slice(a, b) for a, b in zip(cuts, cuts[1:])]
+def _sweep(lower: Floats, parts: list[slice]) -> list[Floats]:
+    """Return steps that reduce each segment of a lower triangular factor by itself."""
     steps = np.tile(np.eye(SEGMENT), (len(parts), 1, 1))
-    r = FILLER * steps
-    for own, part in zip(r, parts):
-        own[: part.stop - part.start, : part.stop - part.start] = lower[part, part]
-    still = 0
+    r, sizes, still = FILLER * steps, [part.stop - part.start for part in parts], 0
+    for own, part, size in zip(r, parts, sizes):
+        own[:size, :size] = lower[part, part]
     for k in range(ROUNDS):
         if (still := 0 if _swap_round(r, steps, k % 2) else still + 1) == 2:
             break
     _size_reduce(r, steps)
-    own_steps = (s[: p.stop - p.start, : p.stop - p.start] for s, p in zip(steps, parts))
-    return scipy.linalg.block_diag(*own_steps), parts
+    return [own[:size, :size] for own, size in zip(steps, sizes)]
 
 
-def _lower_factor(rows: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(rows.T, mode="r")).T
-
-
-def reducing_steps(basis: Floats) -> Floats:
+def reducing_steps(basis: Floats, gain: float = THOROUGH) -> Floats:
     """
     Return a unimodular matrix that makes the rows of a basis short.
 
+    It ends when two sweeps lower the mean logarithm of the leading volumes by less than ``gain``.
     Lengths below the floor are not seen, so a very skew basis takes several calls.
     """
-    total = np.eye(len(basis))
-    lower = _lower_factor(np.hstack([basis / abs(basis).max(), FLOOR * total]))
+    size, total = len(basis), np.eye(len(basis))
+    floored = np.hstack([basis / abs(basis).max(), FLOOR * total])
+    # Each row holds its coordinates in a lower triangular factor, and then the steps that gave it.
+    rows = np.hstack([np.asarray(np.linalg.qr(floored.T, mode="r")).T, total])
     potentials = [np.inf, np.inf]
     while True:
-        steps, parts = _sweep(lower, len(potentials) % 2 * SEGMENT // 2)
-        lower, moved = _lower_factor(steps @ lower), steps @ total
+        cuts = sorted({0, size, *range(len(potentials) % 2 * SEGMENT // 2, size, SEGMENT)})
+        parts = [slice(a, b) for a, b in zip(cuts, cuts[1:])]
+        for part, steps in zip(parts, _sweep(rows, parts)):
+            rows[part] = steps @ rows[part]
+            turn, upper = np.linalg.qr(rows[part, part].T)
+            rows[part, part], rows[part.stop :, part] = upper.T, rows[part.stop :, part] @ turn
         for part in reversed(parts[:-1]):
-            later = slice(part.stop, None)
-            q = np.rint(lower[later, part] @ np.linalg.inv(lower[part, part]))
-            lower[later] -= q @ lower[part]
-            moved[later] -= q @ moved[part]
-        if not abs(moved).max() < EXACT:
+            later = rows[part.stop :]
+            later -= np.rint(later[:, part] @ np.linalg.inv(rows[part, part])) @ rows[part]
+        if not abs(rows[:, size:]).max() < EXACT:
             return total
-        total = moved
-        potentials.append(np.cumsum(np.log(abs(lower.diagonal()))).mean())
-        if potentials[-3] - potentials[-1] <= GAIN:
+        total = rows[:, size:].copy()
+        potentials.append(np.cumsum(np.log(abs(rows.diagonal()))).mean())
+        if potentials[-3] - potentials[-1] <= gain:
             return total
