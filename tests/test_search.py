@@ -203,3 +203,14 @@ def test_faintly_entangled_floats_are_not_moved_to_a_product_state():
     with pytest.warns(UserWarning, match="the state moved"):
         proof = tailor([np.cos(1e-4), 0, 0, np.sin(1e-4)])
     assert proof.is_tight() and local_bound(proof.expression()) < proof.bound()
+
+
+@pytest.mark.parametrize("state", ["100|000> + |111>", "|01101> - 1000i|10010>"])
+def test_the_faintest_ghz_states_get_the_papers_inequality(state):
+    proof = tailor(state)
+    assert proof.route()[-1] == "Schmidt blocks" and local_bound(proof.expression()) < proof.bound()
+    assert proof.is_tight() and self_test(proof).status() == "proved"
+
+
+def test_two_parties_of_rank_four_are_self_tested():
+    assert self_test(tailor("|00> + 2|11> + 3|22> + 4|33>")).status() == "proved"

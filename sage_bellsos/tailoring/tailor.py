@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cache, partial
 
 from ..algebra.levels import Level
-from ..errors import warn_user
+from ..errors import TooLarge, warn_user
 from ..kernel.proof import Proof
 from ..quantum.realization import Realization
 from ..results.certificate import Certificate, certificate_of
 from ..running.arguments import fraction_of_one, integer, per_party, sequence
-from ..running.routes import Route, first_result
+from ..running.routes import Attempts, Route, first_result
 from ..sage_types import Expression, Number
 from .early_refusal import check_search_size
 from .families.family import tailor_family
@@ -21,7 +22,7 @@ from .given.routes import tailor_to
 from .pairs.atoms import PAIRS, Pairs, is_pairs
 from .pairs.pair_search import search_pairs
 from .settings.optima import Climber
-from .settings.routes import search_settings
+from .settings.routes import BlockRoute, search_settings
 from .settings.search import Search
 from .settings.setting_space import SettingSpace
 from .target import read_target
@@ -141,6 +142,8 @@ def tailor(
         if not is_pairs(level):
             search = Search(space(), aim, tolerance, climber, tailor_to, settings is not None)
             return search_settings(search, level, each_settings, each_outcomes)
+        if (blocks := BlockRoute(space(), each_settings, each_outcomes)).is_only:
+            return first_result("an inequality", [blocks.route()])
         proof = search_pairs(space(), each_settings, each_outcomes, tolerance, aim)
         if starts or seed or executor:
             warn_user(
@@ -149,8 +152,16 @@ def tailor(
             )
         return proof
 
+    def is_needless() -> str | None:
+        is_too_large = isinstance(attempts.failures[0][1], TooLarge)
+        return None if is_too_large and parties > 2 else "the usual level is not too large"
+
     if level is not None:
         return certificate_of(at(level))
-    order = [PAIRS, USUAL] if parties >= MANY else [USUAL, PAIRS][: parties - 1]
-    routes = [Route(f"level {name!r}", partial(at, name)) for name in order or [USUAL]]
-    return certificate_of(first_result("an inequality", routes))
+    usual, pairs = (Route(f"level {name!r}", partial(at, name)) for name in (USUAL, PAIRS))
+    # Pairs find nothing that the usual level misses, but they are smaller.
+    routes = [pairs, usual] if parties >= MANY else [usual, replace(pairs, declines=is_needless)]
+    attempts = Attempts("an inequality", routes)
+    for name, proof in attempts:
+        return certificate_of(proof.via(name))
+    raise attempts.failure()

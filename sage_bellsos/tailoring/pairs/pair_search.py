@@ -68,7 +68,7 @@ def _layouts(space: SettingSpace, scenario: Scenario) -> Iterator[Layout]:
     best = np.unravel_index(np.argmax(scores), scores.shape)[1:]
     given = tuple(int(np.ptp(abs(frame.unitary)) < 0.5) for frame in space.frames)
     for swaps in (tuple(map(int, best)), (0,) * n, given):
-        yield Layout(n - 1 - int(np.argmax(scores[(slice(None), *swaps)])), swaps)
+        yield Layout(n - 1 - int(np.argmax([by_swaps[swaps] for by_swaps in scores])), swaps)
 
 
 def _best_in(

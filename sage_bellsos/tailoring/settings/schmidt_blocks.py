@@ -7,18 +7,24 @@ paper's two squares apply (Barizien, Sekatski and Bancal, Quantum 8, 1333), and 
 they leave of Gamma outside the block. Past two dimensions, a second set of blocks overlaps the
 first, with settings of its own, as in Coladangelo, Goh and Scarani, Nat. Commun. 8, 15485 (2017).
 Further squares then make both parties find the same block, which the self-test needs.
+
+The state ``|0...0> + t|1...1>`` of more parties is one block. All but Bob measure as Alice does,
+and the product of their ``X`` takes the place of hers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations, product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
 
+from ...algebra.tables import contract
 from ...algebra.terms import to_terms
 from ...errors import CertificateNotFound
 from ...exact.linalg import boxed
@@ -102,7 +108,7 @@ def _measurement(vectors: Sequence[Exact], turns: dict[int, tuple[Scalar, Scalar
     return [np.eye(len(vectors[0]), dtype=int) - sum(projectors[1:]), *projectors[1:]]
 
 
-def _schmidt_vectors(state: Exact, columns: Exact) -> tuple[list[Exact], list[Exact]]:
+def _schmidt_vectors(state: Exact, columns: Exact) -> list[Exact]:
     """``columns`` are orthogonal and span Alice's support; two are turned until they serve."""
     alice = list(columns.T)
     if len(alice) == 2:
@@ -115,36 +121,59 @@ def _schmidt_vectors(state: Exact, columns: Exact) -> tuple[list[Exact], list[Ex
                 u * boxed(y.conjugate()) - v * boxed(x.conjugate()),
                 u * boxed(x) + v * boxed(y),
             ]
-    bob = [u.conj() @ state for u in alice]
+    return alice
+
+
+def ghz_vectors(state: Exact, frames: Sequence[Exact]) -> list[list[Exact]] | None:
+    """Return the vectors of each party but the last, if two products of them make up the state."""
+    if any(frame.shape[1] != 2 for frame in frames):
+        return None
+    strings = np.argwhere(contract(state, [frame.conj() for frame in frames]).astype(bool))
+    if len(strings) != 2 or (strings[0] == strings[1]).any():
+        return None
+    return [list(frame.T[order]) for frame, order in zip(frames[:-1], strings.T)]
+
+
+def block_proof(state: Exact, frames: Sequence[Exact]) -> Proof:
+    """
+    ``frames`` hold each party's basis as columns. Past two parties, it is a GHZ state in them.
+    """
+    alices = [_schmidt_vectors(state, frames[0])] if state.ndim == 2 else ghz_vectors(state, frames)
+    assert alices is not None
+    bob = [
+        reduce(lambda rest, u: np.tensordot(u.conj(), rest, 1), us, state) for us in zip(*alices)
+    ]
     if any(u.conj() @ v for u, v in combinations(bob, 2)):
         raise CertificateNotFound(
             "the state's Schmidt form needs too large a number field; give the state in that form"
         )
-    return alice, bob
-
-
-def block_proof(state: Exact, columns: Exact) -> Proof:
-    """``state`` is a matrix of scalars, and ``columns`` a basis of Alice's support."""
-    alice, bob = _schmidt_vectors(state, columns)
-    blocks = [
-        _best_block(_ratio(*bob[m : m + 2]) / _ratio(*alice[m : m + 2]), len(alice) == 2)
-        for m in range(len(alice) - 1)
-    ]
-    own, other = [_measurement(alice, {})], []
+    ratios = (
+        _ratio(*bob[m : m + 2]) / prod(_ratio(*alice[m : m + 2]) for alice in alices)
+        for m in range(len(bob) - 1)
+    )
+    blocks = [_best_block(t, len(bob) == 2) for t in ratios]
+    own, other = [[_measurement(alice, {})] for alice in alices], []
     for places in (range(first, len(blocks), 2) for first in range(min(2, len(blocks)))):
-        own.append(_measurement(alice, {m: (SCALARS(0), SCALARS(1)) for m in places}))
+        for row, alice in zip(own, alices):
+            row.append(_measurement(alice, {m: (SCALARS(0), SCALARS(1)) for m in places}))
         for sign in (1, -1):
             turns = {m: (blocks[m].cosine, sign * blocks[m].sine) for m in places}
             other.append(_measurement(bob, turns))
-    realization = Realization(state, [own, other])
+    realization = Realization(state, [*own, other])
     projector, squares = realization.algebra().projector, []
+
+    def observable(party: int, setting: int, m: int) -> Element:
+        return projector(party, setting, m) - projector(party, setting, m + 1)
+
     for m, block in enumerate(blocks):
-        settings = (0, 0), (0, 1 + m % 2), (1, 2 * (m % 2)), (1, 2 * (m % 2) + 1)
-        observables = (projector(p, x, m) - projector(p, x, m + 1) for p, x in settings)
+        flip = prod(observable(p, 1 + m % 2, m) for p in range(len(own)))
+        bobs = [observable(len(own), 2 * (m % 2) + k, m) for k in (0, 1)]
+        each = [block.squares(observable(p, 0, m), flip, *bobs) for p in range(len(own))]
+        shared = [(w / len(own), n) for (w, n), *_ in each]
         scale = _roughly(~min(block.scores(len(blocks) == 1)))  # so that no block is the weak one
-        squares += [(w * scale, n) for w, n in block.squares(*observables) if n]
+        squares += [(w * scale, n) for w, n in (*shared, *each[0][1:]) if n]
     for first in range(2 if len(blocks) > 1 else 0):
-        groups = [range(max(m, 0), min(m + 2, len(alice))) for m in range(-first, len(alice), 2)]
+        groups = [range(max(m, 0), min(m + 2, len(bob))) for m in range(-first, len(bob), 2)]
         for group, x, y in product(groups, (0, 1 + first), (2 * first, 2 * first + 1)):
             difference = sum(projector(0, x, a) - projector(1, y, a) for a in group)
             squares.append((SCALARS(AGREEMENT), difference))
