@@ -36,11 +36,11 @@ from .results.robustness_result import Robustness as _Robustness
 from .results.self_test_result import SelfTest as _SelfTest
 from .results.sum_of_squares import SumOfSquares
 from .results.violation_result import Violation as _Violation
+from .robust.search import robustness
 from .running import calls
 from .running.parallel import scan
 from .running.size_limits import limits
 from .selftest.decision import self_test
-from .selftest.robust import robustness
 from .symbolic.branch import Branch as _Branch
 from .symbolic.rationalize import rationalize
 from .tailoring.tailor import tailor

@@ -44,6 +44,7 @@ MOVED = {
     "proofs.specialisation": "results.specialisation",
     "proofs.sum_of_squares": "results.sum_of_squares",
     "proofs.violation_result": "results.violation_result",
+    "selftest.robust": "robust.search",
     "size_limits": "running.size_limits",
     "exact.branch": "symbolic.branch",
     "exact.conditions": "symbolic.conditions",

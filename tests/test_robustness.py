@@ -41,7 +41,8 @@ from sage_bellsos.exact.number_domain import cyclotomic
 from sage_bellsos.kernel.fidelity import sum_of
 from sage_bellsos.quantum.numerical import NumericalRealization
 from sage_bellsos.results.robustness_result import Robustness
-from sage_bellsos.selftest import covariance, robust
+from sage_bellsos.robust import covariance
+from sage_bellsos.robust import search as robust
 
 
 def chsh_with(r):

@@ -97,7 +97,7 @@ def test_a_bug_in_rounding_a_bound_is_not_hidden(call, monkeypatch):
 
 
 def test_a_bug_in_rounding_a_channel_is_not_hidden(monkeypatch):
-    monkeypatch.setattr("sage_bellsos.selftest.channel_rounding.completion", losing_a_square)
+    monkeypatch.setattr("sage_bellsos.robust.channel_rounding.completion", losing_a_square)
     with pytest.raises(VerificationError):
         robustness(families.singlet(pi / 2, pi / 4, 3 * pi / 4), 1)
 

@@ -24,7 +24,7 @@ from .foreign import library_of
 SLACK = 0.02  # in a sum of probabilities that were printed to two decimals
 MANY_SHOTS = 30  # nobody measures less often, and few type whole amplitudes with such a sum
 FEW_SHOTS = 8  # past the amplitudes 3 and 4
-LEAST_TABLE = 16  # entries; fewer whole numbers are no Bell test, and are more likely amplitudes
+LEAST_TABLE = 16  # entries; fewer whole numbers, with zeros among them, are more likely amplitudes
 COUNTS = "a table of counts"
 TO_BEHAVIOUR = "For measured data, use violation(geometry.behavior(algebra, table, notation))"
 
@@ -145,7 +145,8 @@ def check_array(array: Exact, are_parties_known: bool) -> None:
             )
     elif found := _lookalike(values):
         kind, advice = found
-        if not are_parties_known and (kind != COUNTS or array.size >= LEAST_TABLE):
+        is_doubtful = kind == COUNTS and array.size < LEAST_TABLE and not values.all()
+        if not are_parties_known and not is_doubtful:
             raise ValueError(
                 f"the state looks like {kind}, not like amplitudes. {advice}. If these are "
                 f"amplitudes, pass them as one flat list, with dimensions={list(array.shape)}"

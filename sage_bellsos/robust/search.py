@@ -28,10 +28,10 @@ from ..running.progress import Progress
 from ..running.routes import Attempts, Route, optional
 from ..running.size_limits import check_size
 from ..sage_types import Floats
+from ..selftest.decision import self_test
 from .channel_rounding import exact_bound, exact_channel
 from .channels import Channels, Programs
 from .covariance import conjugate_frames, local_words, symmetry_of
-from .decision import self_test
 
 LARGEST_OFFSET = QQ((1, 10**5))
 SEARCH_OFFSET = 4e-6  # leaves the rest for the solver's errors; more hardly lowers a slope
@@ -220,7 +220,8 @@ class _Search:
         if not candidates:
             raise CertificateNotFound(
                 "no slope was found: at the degrees tried, sums of squares do not show that the "
-                "fidelity is near 1 even at the bound; try a larger degree="
+                "fidelity is near 1 even at the bound; try a larger degree=, or an "
+                'inequality from tailor(..., minimize="infidelity")'
             )
         routes = [
             Route(f"a slope of about {found.slope:.4g}", partial(self.rounded, found))

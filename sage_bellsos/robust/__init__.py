@@ -1,0 +1,1 @@
+"""The search for robust self-tests: channels that extract the target, and their slope."""
