@@ -30,7 +30,9 @@ AIMS = VISIBILITY, INFIDELITY = "visibility", "infidelity"
 NEAR = 1.2  # times the gap, within which eigenvectors are added along with one that passes it
 INHERITED = 30  # smaller devices that other settings hand on
 LEAST_GAIN = 1e-3  # as a share of 1 - v; a rival that gains less only slows the program
-ROUGH = 0.02  # this share of 1 - v may always be given up: it only estimates the slope
+# Shares of 1 - v that may be given up, whatever the tolerance. It only estimates the slope, so some
+# always may; and for a weakly entangled state, the tolerance alone could take most of it.
+LEAST_LOSS, MOST_LOSS = 0.02, 0.04
 TINY = 1e-9  # keeps the loss of a product state from being divided by
 
 
@@ -41,8 +43,10 @@ def read_aim(minimize: object) -> str:
     return name
 
 
-def widened(tolerance: float, figure: float, aim: str) -> float:
-    return max(tolerance, ROUGH * (1 - figure)) if aim == INFIDELITY else tolerance
+def allowed_loss(tolerance: float, figure: float, aim: str) -> float:
+    if aim == VISIBILITY:
+        return tolerance
+    return min(max(tolerance, LEAST_LOSS * (1 - figure)), MOST_LOSS * (1 - figure))
 
 
 class RivalPoints:

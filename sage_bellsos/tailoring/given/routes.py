@@ -21,7 +21,7 @@ from ...kernel.proof import Proof
 from ...quantum.model import Model
 from ...running.progress import Progress
 from ...running.routes import Route, first_result, optional
-from .infidelity import INFIDELITY, RivalPoints, widened
+from .infidelity import INFIDELITY, RivalPoints, allowed_loss
 from .stages import (
     Demands,
     Face,
@@ -49,7 +49,7 @@ class _Tailoring:
         self.cone = GramCone.of_space(find_nullifiers(model, level))
         rivals = RivalPoints.of(model) if aim == INFIDELITY else None
         self.best = find_optimum(self.cone, level, rivals)
-        self.tolerance = widened(tolerance, self.best.optimum.visibility, aim)
+        self.tolerance = allowed_loss(tolerance, self.best.optimum.visibility, aim)
         self.allowed = allowed_visibility(self.best, self.tolerance)
 
     @cached_property

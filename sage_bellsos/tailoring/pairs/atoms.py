@@ -35,7 +35,7 @@ from ...running.routes import optional
 from ...running.size_limits import check_size
 from ...sage_types import Element, Floats, Integers
 from ..given.cutting import Interval
-from ..given.infidelity import INFIDELITY, RivalPoints, widened
+from ..given.infidelity import INFIDELITY, RivalPoints, allowed_loss
 from ..given.stages import KEPT, SPENT, VIOLATION, make_proof
 from .conditional import NONE, Conditioning, Site
 from .pair_cone import Atom, PairCone
@@ -181,7 +181,7 @@ class Pairs:
                 f"no {kind} was found at level 'pairs' for these settings. This "
                 "finding is numerical. Try other settings, or tailor(state) to have them chosen"
             )
-        loss = min(SPENT * widened(tolerance, least, self.aim), KEPT * (1 - least))
+        loss = min(SPENT * allowed_loss(tolerance, least, self.aim), KEPT * (1 - least))
         for members in self._atoms(*self._in_fewest_contexts(least + FOR_CONTEXTS * loss)):
             matrix = self.scores.matrix([Columns(m.group, m.atom.values[:, None]) for m in members])
             needed = [m.is_needed or not any(x.is_needed for x in members) for m in members]

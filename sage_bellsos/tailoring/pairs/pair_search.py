@@ -22,7 +22,7 @@ from ...errors import CertificateNotFound
 from ...kernel.proof import Proof
 from ...running.progress import Progress
 from ...sage_types import Floats
-from ..given.infidelity import widened
+from ..given.infidelity import allowed_loss
 from ..given.stages import VIOLATION
 from ..settings.search import TIE, WEAK
 from ..settings.setting_space import SettingSpace
@@ -104,7 +104,7 @@ def search_pairs(
         for layout in dict.fromkeys(_layouts(space, scenario)):
             progress.update(f"party {layout.hub} as the hub")
             least = kept.best.visibility if kept else 1
-            ceiling = least - widened(TIE * tolerance * bool(kept), least, aim)
+            ceiling = least - allowed_loss(TIE * tolerance * bool(kept), least, aim)
             pairs = _best_in(layout, space, scenario, aim, ceiling, tolerance)
             if pairs and pairs.best.visibility < ceiling:
                 kept = pairs

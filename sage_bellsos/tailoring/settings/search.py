@@ -29,7 +29,7 @@ from ...kernel.proof import Proof
 from ...quantum.model import Model
 from ...running.routes import Attempts, Route
 from ...running.size_limits import check_size, limits
-from ..given.infidelity import INFIDELITY, widened
+from ..given.infidelity import INFIDELITY, allowed_loss
 from ..given.stages import VIOLATION
 from .ascent import TIGHT, Climbed, Landscape
 from .near_settings import NearSettings
@@ -81,7 +81,8 @@ class Search:
     def _loss(self, figure: float) -> float:
         widening = min(max(1, self.tolerance / USUAL_TOLERANCE), WIDEST)
         return min(
-            widened(self.tolerance, figure, self.aim), KEPT * widening * max(1 - figure, VIOLATION)
+            allowed_loss(self.tolerance, figure, self.aim),
+            KEPT * widening * max(1 - figure, VIOLATION),
         )
 
     def _first_best(self, figures: list[float]) -> int:
@@ -154,7 +155,14 @@ class Search:
         least = min([1, *(v for v, _ in known if self.aim != INFIDELITY)])  # of the visibility
         for tied in self.space.tied(landscape):
             size = tied.reduction.count
-            if size > limits.search_moments or size > LARGE and optima and not self.climber.starts:
+            # One exchange of parties says little about the optimum; a larger group says enough.
+            is_settled = any(known or len(o.landscape.ties) > 1 for o in optima)
+            if (
+                size > limits.search_moments
+                or size > LARGE
+                and is_settled
+                and not self.climber.starts
+            ):
                 continue
             own = [guess for guess in guesses if tied.is_tied(guess.settings)]
             guesses = [guess for guess in guesses if not tied.is_tied(guess.settings)]
