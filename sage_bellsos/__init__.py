@@ -1,6 +1,6 @@
 """Design Bell inequalities for a state, and prove things about them exactly."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 try:
     import sage.all  # noqa: F401  (Sage's modules cannot be imported in just any order)

@@ -129,3 +129,10 @@ def test_options_that_pairs_cannot_use_are_named():
 def test_the_w_state_of_eight_is_found_and_self_tested():
     proof = tailor(states.w(8))
     assert proof.visibility() < 0.239 and self_test(proof).status() == "proved"
+
+
+def test_the_hub_is_found_whichever_party_it_is():
+    weights = ([1, 1, 1, 1, 2], [2, 1, 1, 1, 1])
+    kets = ({tuple(int(i == k) for i in range(5)): x for k, x in enumerate(w)} for w in weights)
+    first, second = (float(tailor(ket).visibility()) for ket in kets)
+    assert first == pytest.approx(second, abs=1e-3) and first < 0.693

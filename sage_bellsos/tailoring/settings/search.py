@@ -157,12 +157,8 @@ class Search:
             size = tied.reduction.count
             # One exchange of parties says little about the optimum; a larger group says enough.
             is_settled = any(known or len(o.landscape.ties) > 1 for o in optima)
-            if (
-                size > limits.search_moments
-                or size > LARGE
-                and is_settled
-                and not self.climber.starts
-            ):
+            is_needless = size > LARGE and is_settled and not self.climber.starts
+            if is_needless or size > limits.search_moments:
                 continue
             own = [guess for guess in guesses if tied.is_tied(guess.settings)]
             guesses = [guess for guess in guesses if not tied.is_tied(guess.settings)]
