@@ -41,7 +41,7 @@ def test_the_singlet_still_gives_chsh():
     assert certifying([0, 1, -1, 0]).expression() == inequalities.chsh()
 
 
-@pytest.mark.parametrize("settings", [[[X, Y]] * 3, pytest.param(None, marks=slow)])
+@pytest.mark.parametrize("settings", [[[X, Y]] * 3, None])
 def test_the_ghz_state_still_gives_mermin(settings):
     proof = certifying(states.ghz(3), settings)
     assert sorted(map(abs, proof.expression().coefficients())) == [1] * 4 and proof.bound() == 4

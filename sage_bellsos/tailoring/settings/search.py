@@ -39,6 +39,7 @@ from .snapping import ExactSettings, in_standard_order, narrow_settings, textboo
 from .ties import unlike_parties
 
 FORMS, ATTEMPTS = 8, 3  # real forms compared; exact settings tailored to
+SPARING = 3  # in a large landscape, only every so many roundings are rated
 CHEAP = 50  # moments, up to which the other aim climbs from textbook settings too
 NO_VIOLATION = "no settings gave a violation"
 WEAK = 0.9  # a figure above this suggests weak entanglement, and narrow settings
@@ -46,7 +47,7 @@ WEAK = 0.9  # a figure above this suggests weak entanglement, and narrow setting
 # denominators lengthen every later number; rounding them, and the proof, each get the least
 # whatever went before.
 SIMPLE, LEAST = 0.85, 0.15
-TIE = 0.1  # and the share within which the earlier of two textbook settings is kept
+TIE = 0.1  # and the share within which two visibilities count as equal
 KEPT = 0.1  # at most this share of a weak violation is given up, at the usual tolerance
 USUAL_TOLERANCE = 1e-3
 WIDEST = 6  # a larger tolerance widens the violation's share, up to this factor
@@ -85,9 +86,13 @@ class Search:
             KEPT * widening * max(1 - figure, VIOLATION),
         )
 
+    def _tie(self, figure: float) -> float:
+        """Return how much worse the earlier, and simpler, of two textbook settings may be."""
+        return self._loss(figure) * (SIMPLE if self.aim == INFIDELITY else TIE)
+
     def _first_best(self, figures: list[float]) -> int:
         least = min(figures)
-        return next(i for i, x in enumerate(figures) if x <= least + TIE * self._loss(least))
+        return next(i for i, x in enumerate(figures) if x <= least + self._tie(least))
 
     def _rated(
         self,
@@ -193,6 +198,8 @@ class Search:
                     yield pair
                     return
         rational = list(near.rational())
+        if landscape.reduction.count > LARGE:  # each rating takes a second or more
+            rational = rational[::-SPARING][::-1]
         for pair in chain(
             self._rated(space, landscape, rational, goal),
             self._rated(space, landscape, rational[-3:]),
@@ -216,7 +223,8 @@ class Search:
             seen += self._roundings(optimum, best, may_relabel)
         if seen and self.is_count_given:
             seen = self._without_spare_settings(landscape, seen, known)
-        for pair in sorted(seen, key=lambda pair: pair.figure - TIE * loss * (pair is seen[0])):
+        lead = self._tie(best) * bool(known)
+        for pair in sorted(seen, key=lambda pair: pair.figure - lead * (pair is seen[0])):
             if pair.figure < 1 - VIOLATION:
                 yield pair, max(self.tolerance - max(0, pair.figure - best), LEAST * self.tolerance)
 
