@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
 from sage.categories.fields import Fields
 from sage.categories.number_fields import NumberFields
@@ -17,7 +17,7 @@ from ..exact.scalar import FLOATS, SCALARS, Scalar
 from ..running.arguments import integer
 from ..running.saving import SavedAsPickle
 from ..running.size_limits import check_size
-from ..sage_types import Element, Group, Number, Ring
+from ..sage_types import Group, Number, Polynomial, Ring
 from ..symbolic.display import public
 from ..symbolic.reading import assignments, to_scalar
 from . import printing
@@ -31,7 +31,7 @@ from .tables import expression_table
 from .terms import adjoint, to_terms
 
 if TYPE_CHECKING:
-    from .bell_algebra import BellAlgebra
+    from _typeshed import SupportsRichComparison
 
 Monomial: TypeAlias = "BellPolynomial | Word | str | int"
 
@@ -53,10 +53,6 @@ class BellPolynomial(PolynomialBase):
 
     __array_ufunc__ = None  # so that a numpy scalar on the left does not unpack us
     save = SavedAsPickle.save
-
-    if TYPE_CHECKING:
-
-        def parent(self) -> BellAlgebra: ...
 
     def _repr_(self) -> str:
         return " ".join(printing.signed_terms(self))
@@ -83,7 +79,7 @@ class BellPolynomial(PolynomialBase):
 
     __le__ = __gt__ = __ge__ = __lt__
 
-    def __getitem__(self, monomial: Monomial) -> Element:
+    def __getitem__(self, monomial: Monomial) -> Number:
         if not isinstance(monomial, tuple):
             return self.coefficient(monomial)
         return super().__getitem__(self.parent().indices()(monomial))
@@ -97,7 +93,7 @@ class BellPolynomial(PolynomialBase):
     def _mul_(self, other: BellPolynomial) -> BellPolynomial:
         check_size("terms", len(self) * len(other), "the number of terms in this product")
         multiply = self.parent().scenario.multiply
-        total: dict[Word, Element] = {}
+        total: dict[Word, Number] = {}
         for u, a in self.monomial_coefficients(copy=False).items():
             for v, b in other.monomial_coefficients(copy=False).items():
                 word = multiply(u, v)
@@ -112,7 +108,7 @@ class BellPolynomial(PolynomialBase):
         ((word, c),) = self.monomial_coefficients().items()
         return self.parent().monomial(self.parent().scenario.adjoint(word)) / c
 
-    def __truediv__(self, other: Element) -> BellPolynomial:
+    def __truediv__(self, other: Number) -> BellPolynomial:
         # The inherited division forces the divisor into the base ring.
         if isinstance(other, BellPolynomial):
             return self * ~other
@@ -233,7 +229,7 @@ class BellPolynomial(PolynomialBase):
         """
         return [self.parent().term(w, self[w]) for w in sorted(self.support(), key=word_key)]
 
-    def leading_support(self, key: Callable[[Word], Any] | None = None) -> Word:
+    def leading_support(self, key: Callable[[Word], SupportsRichComparison] | None = None) -> Word:
         r"""
         Return the greatest word, in the order of :meth:`BellAlgebra.groebner_basis`.
 
@@ -247,7 +243,7 @@ class BellPolynomial(PolynomialBase):
         """
         return max(self._words(), key=key or deglex_key)
 
-    def trailing_support(self, key: Callable[[Word], Any] | None = None) -> Word:
+    def trailing_support(self, key: Callable[[Word], SupportsRichComparison] | None = None) -> Word:
         r"""
         Return the least word, in the order of :meth:`leading_support`.
 
@@ -316,7 +312,7 @@ class BellPolynomial(PolynomialBase):
         terms = {word: _rounded(to_scalar(c), places) for word, c in self}
         return self.parent().change_ring(SCALARS)._from_dict(terms, remove_zeros=True)
 
-    def lift(self) -> Element:
+    def lift(self) -> Polynomial:
         r"""
         Return the normal form as an element of the ambient free algebra.
 
@@ -358,7 +354,7 @@ class BellPolynomial(PolynomialBase):
         return symmetry_group(self)
 
 
-def _value_hash(c: Element) -> int:
+def _value_hash(c: Number) -> int:
     try:
         return hash(to_scalar(c))
     except ValueError:  # in a field with no embedding, only rationals equal numbers elsewhere
@@ -374,7 +370,7 @@ def _rounded(c: Scalar, digits: int | None) -> Scalar:
     return Scalar(FLOATS, CDF(*(float(f"{x:.{digits}g}") if digits else x for x in parts)))
 
 
-def _conjugate(c: Element) -> Element:
+def _conjugate(c: Number) -> Number:
     if hasattr(c, "map_coefficients"):
         return c.map_coefficients(_conjugate)
     if hasattr(c, "conjugate") and (parent(c) is SCALARS or parent(c) not in NumberFields()):

@@ -18,7 +18,7 @@ from typing import TypeAlias
 
 from ..running.arguments import integer
 from ..running.size_limits import check_size
-from ..sage_types import Element
+from ..sage_types import Number
 from .base_classes import PolynomialBase
 from .scenario import LocalWord, Scenario, Word, party_name, word_key
 
@@ -98,7 +98,7 @@ def level_words(scenario: Scenario, level: Level) -> list[Word]:
     return sorted(words, key=word_key)
 
 
-def _word_of(scenario: Scenario, monomial: Element) -> Word:
+def _word_of(scenario: Scenario, monomial: Number) -> Word:
     if scenario.is_word(monomial):
         return monomial
     if hasattr(monomial, "local_degree"):

@@ -19,7 +19,7 @@ from ..exact.linalg import approximate, entrywise, identity, zeros
 from ..exact.number_domain import cyclotomic
 from ..exact.scalar import FLOATS, Scalar, unify
 from ..running.size_limits import check_size
-from ..sage_types import Element, Exact, Floats, Integers, Matrix, Number
+from ..sage_types import Array, Element, Exact, Floats, Integers, Matrix, Number
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .base_classes import PolynomialBase
@@ -42,7 +42,7 @@ def roots_of_unity(domain: Domain, order: int) -> list[Element]:
     return [root**k for k in range(order)]
 
 
-def contract(tensor: Exact, matrices: Sequence[Exact]) -> Exact:
+def contract(tensor: Array, matrices: Sequence[Array | Integers]) -> Array:
     """Apply matrix ``k`` from the right to axis ``k``."""
     for factor in matrices:
         rows, shape = tensor.reshape(len(tensor), -1), (*tensor.shape[1:], factor.shape[1])
@@ -51,7 +51,7 @@ def contract(tensor: Exact, matrices: Sequence[Exact]) -> Exact:
     return tensor
 
 
-def _sparse_product(rows: Exact, factor: Exact) -> Exact:
+def _sparse_product(rows: Array, factor: Array | Integers) -> Array:
     """Return ``rows.T @ factor``, but not by numpy's ``dot``, which carries on after Ctrl-C."""
     result = np.empty((rows.shape[1], factor.shape[1]), dtype=object)
     for j, column in enumerate(factor.T):
@@ -93,17 +93,17 @@ def table_shape(scenario: Scenario, notation: str) -> tuple[int, ...]:
     return shape
 
 
-def _to_layout(scenario: Scenario, tensor: Exact, notation: str) -> Exact:
+def _to_layout(scenario: Scenario, tensor: Array, notation: str) -> Array:
     """Go from one axis for each party to the notation's own axes."""
     if notation != "probability":
         return tensor
-    n = scenario.parties
+    n: int = scenario.parties
     split = tensor.reshape([size for row in scenario.outcomes for size in (max(row), len(row))])
     return split.transpose([*range(0, 2 * n, 2), *range(1, 2 * n, 2)])
 
 
 def short_word_tensor(
-    scenario: Scenario, domain: Domain, value: Callable[[Word], Element]
+    scenario: Scenario, domain: Domain, value: Callable[[Word], Element | complex]
 ) -> Exact:
     tensor = zeros(domain, *table_shape(scenario, "correlator"))
     for i, word in enumerate(product(*map(scenario.short_words, range(scenario.parties)))):
@@ -168,7 +168,7 @@ def expression_table(expression: PolynomialBase, notation: str) -> list[Number]:
 
 
 def behavior_table(
-    scenario: Scenario, domain: Domain, moment: Callable[[Word], Element], notation: str
+    scenario: Scenario, domain: Domain, moment: Callable[[Word], Element | complex], notation: str
 ) -> list[Number]:
     """Return the expectations of a notation's operators, given those of the short words."""
     notation = read_notation(notation)
@@ -238,5 +238,7 @@ def table_moments(scenario: Scenario, table: object, notation: str) -> tuple[Flo
     moments = approximate(domain, contract(tensor, maps))
     if notation == "probability":
         return moments, _to_layout(scenario, approximate(domain, tensor), notation)
-    maps = [_basis(FLOATS, row, "probability")[0].T.astype(complex) for row in scenario.outcomes]
-    return moments, _to_layout(scenario, contract(moments, maps), "probability")
+    floats: list[Floats] = [
+        _basis(FLOATS, row, "probability")[0].T.astype(complex) for row in scenario.outcomes
+    ]
+    return moments, _to_layout(scenario, contract(moments, floats), "probability")

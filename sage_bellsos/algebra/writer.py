@@ -65,7 +65,7 @@ class Writer:
     def sum(self, terms: Iterable[tuple[str, str]]) -> str:
         return " ".join(self.signed(terms))
 
-    def power(self, base: str, exponent: Rational) -> str:
+    def power(self, base: str, exponent: Rational | int) -> str:
         if exponent in (0, 1):
             return base if exponent else ""
         if self.as_latex:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ..algebra.scenario import Scenario, Word, party_name
@@ -124,5 +126,5 @@ def behavior_moments(scenario: Scenario, table: object, notation: str) -> dict[W
             f"the table is not quite a behaviour ({'; '.join(slight)}), so it was projected on "
             "the normalised no-signalling space"
         )
-    floats = {word: complex(x) for word, x in by_word(scenario, moments).items()}
+    floats = {word: complex(x) for word, x in by_word(scenario, cast(Exact, moments)).items()}
     return exact or {w: x if abs(x.imag) > IMAGINARY else x.real for w, x in floats.items()}

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 from functools import reduce
+from typing import cast
 
 import numpy as np
 import scipy
@@ -25,7 +26,7 @@ from ..exact.domain import Domain
 from ..exact.linalg import Span, approximate, array_of
 from ..exact.number_domain import RATIONALS
 from ..exact.scalar import Scalar
-from ..sage_types import Exact, Number, Rational
+from ..sage_types import Element, Exact, Number, Rational
 from ..symbolic.display import public
 from .local import real_coefficients
 from .magnitude import unit_in_range
@@ -106,7 +107,7 @@ def no_signalling_bound(
     scenario, domain, tensor = real_coefficients(S)
     costs, rows = tensor.ravel(), probability_rows(scenario)
     point = _checked_float_optimum(domain, costs, rows) or _exact_simplex(domain, costs, rows)
-    value = public(Scalar(domain, sum(c * x for c, x in zip(costs, point))))
+    value = public(Scalar(domain, cast(Element, sum(c * x for c, x in zip(costs, point)))))
     if not certificate:
         return value
     coordinates = array_of(point, *tensor.shape)

@@ -165,7 +165,8 @@ class NPARelaxation(SavedAsPickle):
 
         def moment(word: Word) -> complex:
             return complex(
-                self._own.moments.coefficients(self._own.algebra, FLOATS, {word: 1}) @ values
+                self._own.moments.coefficients(self._own.algebra, FLOATS, {word: FLOATS.one})
+                @ values
             )
 
         return behavior_table(self._own.algebra.scenario, FLOATS, moment, notation)

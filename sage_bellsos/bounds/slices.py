@@ -101,7 +101,9 @@ class BehaviorSet:
         self.inequalities = None
         if kind == "quantum":
             reduction = Reduction(moment_matrix(scenario, level), conjugation=True)
-            reduction.moments.coefficients(BellAlgebra(scenario), FLOATS, dict.fromkeys(words, 1))
+            reduction.moments.coefficients(
+                BellAlgebra(scenario), FLOATS, dict.fromkeys(words, FLOATS.one)
+            )
             values = reduction.basis[[reduction.moments.number[word] for word in words]].toarray()
             self.blocks = reduction.blocks()
         elif kind == "local":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..sage_types import Ball, Element, Rational, Ring
+from ..sage_types import Ball, Element, MaybeNone, Rational, Ring
 
 
 class Domain(Protocol):
@@ -31,7 +31,7 @@ class Domain(Protocol):
 
     def rational(self, x: Element) -> Rational | None: ...
 
-    def root_of_unity(self, order: int) -> Element:
+    def root_of_unity(self, order: int) -> Element | MaybeNone:
         """Return ``exp(2 pi i / order)``, or ``None`` if the domain lacks it."""
 
     def cost(self, x: Element) -> int:

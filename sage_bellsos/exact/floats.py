@@ -86,7 +86,7 @@ def typed_decimal(x: float) -> Rational | None:
     return QQ(Fraction(text)) if float(text) == x else None
 
 
-def _rational(q: Rational) -> Scalar:
+def _rational(q: Rational | int) -> Scalar:
     return Scalar(RATIONALS, QQ(q))
 
 

@@ -10,6 +10,7 @@ projectors have half the digits that rounding each entry, and then orthogonalisi
 from __future__ import annotations
 
 from itertools import count
+from typing import cast
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -49,7 +50,7 @@ def short_basis(unitary: Floats, width: float) -> list[Floats]:
         for v in found:
             u = u - v * np.vdot(v, u) / np.vdot(v, v)
         row = _nearest(lattice, _real_span(u / np.linalg.norm(u), is_real), width)
-        found.append(row + 0j if is_real else row[:size] + 1j * row[size:])
+        found.append(cast(Floats, row + 0j if is_real else row[:size] + 1j * row[size:]))
         spanned = np.vstack([_real_span(v, is_real) for v in found]).astype(np.int64)
         kernel = matrix(ZZ, spanned.tolist()).right_kernel_matrix(
             algorithm="pari", basis="computed"

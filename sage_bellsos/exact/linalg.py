@@ -11,38 +11,41 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from math import prod
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from sage.matrix.constructor import matrix
 from sage.rings.rational_field import QQ
 
-from ..sage_types import Element, Exact, Floats, Matrix
+from ..sage_types import Ball, Element, Exact, Floats, Integers, Matrix, Number
 from .domain import Domain
 from .number_domain import NumberDomain
+from .scalar import Scalar
 
 # Keys are positions, words or labels. A ``Vector[Word]`` has words; a bare one is not checked.
 Key = TypeVar("Key", bound=Hashable)
 Vector = dict[Key, Element]
+Factor: TypeAlias = "Element | int"
+Entry: TypeAlias = "Element | Scalar | Ball | int"  # of an array of objects
 
 CONVERSION_COST = 8  # about how many products it costs to move an entry to or from FLINT
 
 
-def add_multiple(target: Vector[Key], factor: Element, source: Mapping[Key, Element]) -> None:
+def add_multiple(target: Vector[Key], factor: Factor, source: Mapping[Key, Factor]) -> None:
     """Add ``factor * source`` to ``target``, keeping no zero entry."""
     for key, value in source.items():
         total = target[key] + factor * value if key in target else factor * value
         if total:
-            target[key] = total
+            target[key] = total  # type: ignore[assignment]  # callers never give two integers
         else:
             target.pop(key, None)
 
 
-def scaled(factor: Element, source: Mapping[Key, Element]) -> Vector[Key]:
+def scaled(factor: Factor, source: Mapping[Key, Element]) -> Vector[Key]:
     return {key: factor * value for key, value in source.items()} if factor else {}
 
 
-def combination(terms: Iterable[tuple[Element, Mapping[Key, Element]]]) -> Vector[Key]:
+def combination(terms: Iterable[tuple[Factor, Mapping[Key, Factor]]]) -> Vector[Key]:
     total: Vector[Key] = {}
     for factor, source in terms:
         add_multiple(total, factor, source)
@@ -131,7 +134,7 @@ def hermitian_squares(
                 del left[i]
 
 
-def boxed(x: Element) -> Exact:
+def boxed(x: Entry) -> Exact:
     """Wrap a number for arithmetic with an array; numpy turns a bare Sage rational into a float."""
     box = np.empty(1, dtype=object)
     box[0] = x
@@ -144,11 +147,11 @@ def zeros(domain: Domain, *shape: int) -> Exact:
 
 def identity(domain: Domain, size: int) -> Exact:
     result = zeros(domain, size, size)
-    np.fill_diagonal(result, boxed(domain.one))
+    np.fill_diagonal(result, boxed(domain.one))  # type: ignore[arg-type]
     return result
 
 
-def array_of(values: Sequence[Element], *shape: int) -> Exact:
+def array_of(values: Sequence[Entry], *shape: int) -> Exact:
     """Return an object array, without numpy looking inside the values."""
     return entrywise(values.__getitem__, np.arange(len(values))).reshape(shape or -1)
 
@@ -161,7 +164,7 @@ def dense(domain: Domain, rows: Sequence[Mapping[int, Element]], columns: int) -
     return array
 
 
-def entrywise(function: Callable[[Element], object], array: Exact) -> Exact:
+def entrywise(function: Callable[[Number], object], array: Exact | Floats | Integers) -> Exact:
     result = np.empty(array.size, dtype=object)
     for i, x in enumerate(array.flat):
         result[i] = function(x)

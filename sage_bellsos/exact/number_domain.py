@@ -26,7 +26,7 @@ from sage.rings.rational_field import QQ
 
 from ..pickles import Reduced, reduced, restores
 from ..running.size_limits import check_size
-from ..sage_types import Algebraic, Ball, Element, Matrix, Polynomial, Rational, Ring
+from ..sage_types import Algebraic, Ball, Element, Matrix, MaybeNone, Polynomial, Rational, Ring
 from .domain import Domain
 from .pari_objects import on_heap
 from .roots import (
@@ -94,12 +94,12 @@ class NumberDomain:
         return join(self, other)
 
     def coordinates(self, x: Element) -> list[Rational]:
-        return [x] if self.degree == 1 else x.list()
+        return [x] if self.degree == 1 else x.list()  # type: ignore[list-item]
 
-    def from_coordinates(self, coordinates: Sequence[Rational]) -> Element:
+    def from_coordinates(self, coordinates: Sequence[Rational | int]) -> Element:
         return QQ(coordinates[0]) if self.degree == 1 else self.field(list(coordinates))
 
-    def rational(self, x: Element) -> Rational | None:
+    def rational(self, x: Element) -> Rational | MaybeNone:
         """Return ``x`` as a rational number, or ``None``."""
         if self.degree == 1:
             return x
@@ -189,7 +189,7 @@ class NumberDomain:
         difference = self.field.gen() - self.conj(self.field.gen())
         return difference / QQ(self.approx(difference).imag).n(8).simplest_rational()
 
-    def find(self, polynomial: Polynomial, number: Enclosure) -> Element:
+    def find(self, polynomial: Polynomial, number: Enclosure) -> Element | MaybeNone:
         """Return the given root of an irreducible polynomial as an element, or ``None``."""
         if polynomial.degree() == 1:
             return self.field(-polynomial[0] / polynomial[1])
@@ -202,7 +202,7 @@ class NumberDomain:
                 return x
         return None
 
-    def root_of_unity(self, order: int) -> Element:
+    def root_of_unity(self, order: int) -> Element | MaybeNone:
         """Return ``exp(2 pi i / order)`` as an element, or ``None``."""
         if order <= 2:
             return self.field(3 - 2 * order)
@@ -353,7 +353,7 @@ def _as_cyclotomic(polynomial: Polynomial) -> NumberDomain | None:
     return None
 
 
-def _preference(domain: NumberDomain) -> tuple[int, bool, Rational, Polynomial]:
+def _preference(domain: NumberDomain) -> tuple[int, bool, Rational | int, Polynomial]:
     """Of two generators of a large field, that of smaller discriminant gives shorter numbers."""
     size = abs(domain.polynomial.discriminant()) if domain.degree > SMALL_DEGREE else 0
     return domain.degree, bool(domain.order), -size, domain.polynomial

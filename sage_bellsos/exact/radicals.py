@@ -116,7 +116,7 @@ def _subfields(domain: NumberDomain, degree: int) -> list[Element]:
 
 
 @cache
-def surd_basis(domain: NumberDomain) -> tuple[list[Rational], Matrix] | None:
+def surd_basis(domain: NumberDomain) -> tuple[list[int], Matrix] | None:
     """For a field spanned by square roots of integers, give them and the change of basis."""
     radicands, elements = [1], [domain.one]
     for generator in _subfields(domain, 2):

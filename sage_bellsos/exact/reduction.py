@@ -35,6 +35,8 @@ def _swap_round(r: Floats, steps: Floats, first: int) -> bool:
     b -= q * a
     length = np.hypot(b, c)
     swaps = length < np.sqrt(LOVASZ) * abs(a)
+    x: Floats
+    y: Floats
     for rows in (r, steps):
         x, y = rows[:, own].copy(), rows[:, other] - q[..., None] * rows[:, own]
         rows[:, own] = np.where(swaps[..., None], y, x)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from sage.categories.fields import Fields
 from sage.rings.complex_double import CDF
@@ -22,6 +22,7 @@ from ..sage_types import (
     Expression,
     Field,
     FieldElement,
+    MaybeNone,
     Rational,
     Ring,
     UniqueRepresentation,
@@ -177,7 +178,7 @@ class Scalar(FieldElement):
     def symbols(self) -> tuple[str, ...]:
         return self.least().domain.symbols if self.domain.symbols else ()
 
-    def rational(self) -> Rational:
+    def rational(self) -> Rational | MaybeNone:
         return self.domain.rational(self.value)
 
     def sign(self) -> int:
@@ -206,7 +207,7 @@ class Scalar(FieldElement):
         if not isinstance(least.domain, NumberDomain):
             raise TypeError(f"{self} is not an algebraic number")
         if least.domain is RATIONALS:
-            return least.value
+            return cast(Rational, least.value)
         return least.domain.algebraic(least.value)
 
     def power(self, exponent: Rational) -> Scalar:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
-from ..algebra.bell_algebra import BellAlgebra, from_terms
+from ..algebra.bell_algebra import Algebra, BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.terms import Terms
 from ..algebra.writer import Writer
@@ -32,7 +32,7 @@ ADVICE = (
 )
 
 
-def algebra_of(proof: Proof) -> BellAlgebra:
+def algebra_of(proof: Proof) -> Algebra:
     return from_terms(BellAlgebra(proof.scenario, names=proof.names), proof.domain, {}).parent()
 
 

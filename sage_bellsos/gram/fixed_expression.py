@@ -26,7 +26,7 @@ from math import log2
 import numpy as np
 from sage.rings.rational_field import QQ
 
-from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.bell_algebra import Algebra
 from ..algebra.levels import Level
 from ..algebra.relabelling import word_symmetries
 from ..algebra.terms import Terms, converted
@@ -59,7 +59,7 @@ ROOMY = 1e-5  # a margin that rounding can afford with few digits
 
 
 def tight_proof(
-    algebra: BellAlgebra,
+    algebra: Algebra,
     domain: Domain,
     terms: Terms,
     model: Model,

@@ -32,6 +32,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice, zip_longest
+from typing import cast
 
 import numpy as np
 from sage.arith.misc import gcd
@@ -41,7 +42,7 @@ from ..errors import CertificateNotFound
 from ..exact.floats import simplest_rational
 from ..exact.linalg import Span, Vector, add_multiple, combination, scaled
 from ..exact.number_domain import NumberDomain
-from ..sage_types import Element, Floats
+from ..sage_types import Element, Floats, MaybeNone
 from .exact_sum import PAGE, ExactSum, length
 from .patterns import Pattern
 
@@ -112,7 +113,7 @@ class _Peeling:
                 if free in form:
                     add_multiple(form, -form[free] / equation[free], equation)
 
-    def _ratio(self, top: Form, bottom: Form) -> Element | None:
+    def _ratio(self, top: Form, bottom: Form) -> Element | MaybeNone:
         key = next(iter(bottom))
         ratio = top.get(key, self.domain.zero) / bottom[key]
         return ratio if scaled(ratio, bottom) == top else None
@@ -121,7 +122,9 @@ class _Peeling:
         """Make the ratio of two real forms a simple constant, unless it is constant already."""
         if self._ratio(top, bottom) is not None:
             return
-        value = self._row(top) @ self.region.centre / (self._row(bottom) @ self.region.centre)
+        value = cast(
+            float, self._row(top) @ self.region.centre / (self._row(bottom) @ self.region.centre)
+        )
         for ratio in dict.fromkeys(
             simplest_rational(value, w * max(1, abs(value))) for w in WIDTHS
         ):

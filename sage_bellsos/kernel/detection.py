@@ -30,9 +30,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import comb, prod
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from sage.rings.qqbar import AA
 from sage.rings.rational_field import QQ
 
@@ -44,7 +45,7 @@ from ..exact.root_values import Root
 from ..exact.roots import POLYNOMIALS, enclose, precisions, quiet_isolation
 from ..running.progress import Progress
 from ..running.size_limits import check_size
-from ..sage_types import Algebraic, Element, Exact, Floats, Integers, Rational
+from ..sage_types import Algebraic, Array, Element, Exact, Integers, Polynomial, Rational
 from .polytope import answer_vector
 from .strategies import Strategy
 
@@ -100,7 +101,7 @@ def _with_last_outcomes(orders: tuple[int, ...]) -> Integers:
     return np.array(columns).T
 
 
-def loss_maps(scenario: Scenario, missed: Strategy, efficiency: Element) -> list[Floats]:
+def loss_maps(scenario: Scenario, missed: Strategy, efficiency: Element | float) -> list[NDArray]:
     """Return, for each party, the matrix that takes ideal coordinates to those with losses."""
     maps, eta = [], efficiency if isinstance(efficiency, float) else boxed(efficiency)
     for answers in map(answer_vector, scenario.outcomes, missed):
@@ -110,13 +111,13 @@ def loss_maps(scenario: Scenario, missed: Strategy, efficiency: Element) -> list
 
 
 def with_losses(
-    scenario: Scenario, behavior: Exact, missed: Strategy, efficiency: Element
-) -> Exact:
+    scenario: Scenario, behavior: Array, missed: Strategy, efficiency: Element | float
+) -> Array:
     """Return the behaviour that is seen. The efficiency is a float, exact, or a variable."""
     return contract(behavior, [m.T for m in loss_maps(scenario, missed, efficiency)])
 
 
-def click_terms(detectors: Detectors, excess: Exact, behavior: Exact) -> Exact:
+def click_terms(detectors: Detectors, excess: Array, behavior: Array) -> Array:
     """Return ``c[k]`` (columns) for each way to answer a miss (rows), exactly or in floats."""
     n = detectors.scenario.parties
     check_size("table_entries", (n + 1) * detectors.miss_count(), "the table of missed clicks")
@@ -135,7 +136,12 @@ def _is_never_positive(domain: NumberDomain, c: Sequence[Element], end: Rational
     n = len(c) - 1
     return all(
         domain.sign(
-            sum(c[k] * comb(n - k, j - k) * end**k * (1 - end) ** (j - k) for k in range(j + 1))
+            cast(
+                Element,
+                sum(
+                    c[k] * comb(n - k, j - k) * end**k * (1 - end) ** (j - k) for k in range(j + 1)
+                ),
+            )
         )
         <= 0
         for j in range(n, -1, -1)
@@ -157,7 +163,7 @@ def _first_rise(domain: NumberDomain, c: Sequence[Element]) -> Root | None:
     monic, x = f.monic(), POLYNOMIALS.gen()
     if domain.degree > 1:
         a, y = QQ["a", "y"].gens()
-        lifted: Element = sum(u.polynomial()(a) * y**k for k, u in enumerate(monic.list()))
+        lifted: Polynomial = sum(u.polynomial()(a) * y**k for k, u in enumerate(monic.list()))
         monic = lifted.resultant(domain.polynomial(a), a)(0, x)
     marks = [Root(AA(0), x), Root(AA(1), x - 1)]
     with quiet_isolation():

@@ -25,7 +25,7 @@ from types import MappingProxyType
 
 from sage.structure.element import parent
 
-from ..algebra.scenario import Scenario
+from ..algebra.scenario import Scenario, Word
 from ..algebra.terms import Square, Terms, adjoint, expand_squares
 from ..exact.domain import Domain
 from ..exact.linalg import combination
@@ -183,7 +183,7 @@ class Proof(Claim):
             raise ValueError("a constant expression has no visibility")
         return (self.local_bound - noise) / (self.scalar(self.bound) - noise)
 
-    def in_scalars(self, number: Element, terms: Terms) -> tuple[Scalar, Terms]:
+    def in_scalars(self, number: Element, terms: Terms) -> tuple[Scalar, dict[Word, Scalar]]:
         return self.scalar(number), {word: self.scalar(c) for word, c in terms.items()}
 
     def claim(self) -> tuple[object, ...]:

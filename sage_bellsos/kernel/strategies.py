@@ -20,8 +20,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate, product
 from math import prod
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.scenario import Scenario, Word
 from ..exact.scalar import Scalar
@@ -118,8 +120,8 @@ class Enumeration:
                 progress.update(f"{done / self.count:.0%}")
 
     def _contracted(
-        self, tensor: Floats, choices: Iterable[Outcomes]
-    ) -> Iterator[tuple[Outcomes, Floats]]:
+        self, tensor: Exact | Floats, choices: Iterable[Outcomes]
+    ) -> Iterator[tuple[Outcomes, NDArray]]:
         """Yield the responder's coefficients; choices that start alike share their work."""
         tables, last = [tensor.transpose([*self.others, self.responder])], Outcomes()
         for outcomes in choices:
@@ -128,7 +130,7 @@ class Enumeration:
                     rows = [0, *_selected(self.outcomes[party], outcomes[party])]
                     tables[depth + 1 :] = [tables[depth][rows].sum(axis=0)]
             last = outcomes
-            yield outcomes, tables[-1]
+            yield outcomes, cast(NDArray, tables[-1])
 
     def responses(
         self, tensor: Exact, choices: Iterable[Outcomes], key: Callable[[Element], Scalar]

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from math import prod
+from typing import cast
 
 import numpy as np
 from sage.rings.rational_field import QQ
@@ -34,7 +35,7 @@ from ..quantum.reading.inputs import in_domain
 from ..running.progress import Progress
 from ..running.routes import Attempts, Route
 from ..running.size_limits import limits
-from ..sage_types import Ball, Exact
+from ..sage_types import Ball, Exact, Floats
 from .eigenstates import eigenstates, top_eigenstate
 from .refinement import Refinement, irreducible_part
 
@@ -48,7 +49,7 @@ SAME_VALUE = 1e-9  # a larger loss means that refinement left the maximum
 SPARE_BITS = 24  # may be lost in forming the projectors' entries
 
 
-def _anchor(projectors: list[Exact]) -> Exact:
+def _anchor(projectors: list[Floats]) -> Floats:
     """Return a vector that the measurements single out, up to a factor."""
     ranks = [round(complex(np.trace(p)).real) for p in projectors]
     if 1 in ranks:
@@ -64,7 +65,7 @@ def _anchor(projectors: list[Exact]) -> Exact:
 
 def _canonical_party(
     bases: Sequence[Basis], orders: Sequence[int]
-) -> tuple[Exact, list[list[Exact]]]:
+) -> tuple[Floats, list[list[Floats]]]:
     """
     Return the metric and the projectors in a basis built from the measurements alone.
 
@@ -261,7 +262,8 @@ def exactify(
         ):
             return None
     points = refinement.precise_points(
-        lambda bits: entrywise(lambda x: precise(real_domain, x, bits), exact), PRECISIONS
+        lambda bits: cast(Floats, entrywise(lambda x: precise(real_domain, x, bits), exact)),
+        PRECISIONS,
     )
     recognition = _Recognition(found.scenario, domain, terms, real_domain, unit, constant)
     return recognition.model(

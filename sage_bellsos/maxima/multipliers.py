@@ -17,6 +17,7 @@ from math import floor, log10
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 from sage.rings.rational_field import QQ
 
 from ..algebra.scenario import Scenario, Word
@@ -47,7 +48,7 @@ def exact_constraints(
     return wide, [Constraint(kind, polynomial, {}) for kind, polynomial in zip(kinds, terms)]
 
 
-def _fit(columns: Floats, is_signed: Floats, target: Floats) -> Floats:
+def _fit(columns: Floats, is_signed: NDArray[np.bool_], target: Floats) -> Floats:
     """Least squares, with few of the free unknowns used, and the signed ones not negative."""
     columns, target = np.vstack([columns.real, columns.imag]), np.append(target.real, target.imag)
     free, solution = np.flatnonzero(~is_signed), np.zeros(len(is_signed))

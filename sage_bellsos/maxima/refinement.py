@@ -20,6 +20,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from sage.rings.complex_mpfr import ComplexField
@@ -37,7 +38,7 @@ from ..quantum.numerical import (
     rotation_gradient,
     stacked_operators,
 )
-from ..sage_types import Ball, Exact, Floats, Rational, Ring
+from ..sage_types import Ball, Floats, Rational, Ring
 
 STEP, FLAT = 1e-5, 1e-6  # of the finite differences; of a singular value that counts as zero
 LEAST_DAMPING = (FLAT / 100) ** 2  # hides the error of the differences, but no true slope
@@ -100,9 +101,9 @@ class Refinement:
         return [(x + x.conjugate()) / 2 for x in values]
 
     def value(self, point: StateAndBases, tensor: Floats) -> Ball:
-        return point[0].conj() @ bell_operator(tensor, self.operators(point)) @ point[0]
+        return cast(Ball, point[0].conj() @ bell_operator(tensor, self.operators(point)) @ point[0])
 
-    def residual(self, point: StateAndBases, tensor: Floats, scale: Ball = 1) -> Floats:
+    def residual(self, point: StateAndBases, tensor: Floats, scale: Ball | int = 1) -> Floats:
         """Return, scaled and in floats, the gradient followed by the errors of the pins."""
         (state, bases), operators = point, self.operators(point)
         image, pairs = bell_operator(tensor, operators) @ state, pair_tensor(state, self.dimensions)
@@ -123,7 +124,7 @@ class Refinement:
         self, point: StateAndBases, change: Floats, lift: Callable[[complex], Ball] | None = None
     ) -> StateAndBases:
         change = change if self.is_real else change.view(complex)
-        change = change if lift is None else entrywise(lift, change)
+        change = change if lift is None else _precise(lift, change)
         start, masks = len(point[0]), iter(self.masks)
         state = point[0] + change[:start]
         bases: list[list[Basis]] = []
@@ -201,8 +202,8 @@ class Refinement:
         )
 
     def precise_points(
-        self, tensor_at: Callable[[int], Exact], precisions: Iterable[int]
-    ) -> Iterator[tuple[int, StateAndBases, Exact]]:
+        self, tensor_at: Callable[[int], Floats], precisions: Iterable[int]
+    ) -> Iterator[tuple[int, StateAndBases, Floats]]:
         """Yield ``(bits, point, tensor)`` at each precision, while the iteration converges."""
         left, values, right = np.linalg.svd(self.jacobian(), full_matrices=False)
         kept = values > FLAT
@@ -216,8 +217,8 @@ class Refinement:
             lift = partial(_lifted, field)
             tensor = tensor_at(bits + GUARD_BITS)
             point = (
-                entrywise(lift, point[0]),
-                [[(entrywise(lift, u), at) for u, at in row] for row in point[1]],
+                _precise(lift, point[0]),
+                [[(_precise(lift, u), at) for u, at in row] for row in point[1]],
             )
             point = self.moved(point, np.zeros(self.count), lift)
             while reached < bits + SPARE_BITS:
@@ -232,7 +233,12 @@ class Refinement:
             yield bits, point, tensor
 
 
-def _lifted(field: Ring, z: Ball, scale: Ball = 1) -> Ball:
+def _precise(lift: Callable[[complex], Ball], array: Floats) -> Floats:
+    """Floats of high precision are held as objects, but are no more exact than others."""
+    return cast(Floats, entrywise(lift, array))
+
+
+def _lifted(field: Ring, z: Ball, scale: Ball | int = 1) -> Ball:
     return field(complex(z) if isinstance(z, (float, complex)) else z) / scale
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import prod
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..exact.domain import Domain
 from ..exact.recognition import precise
 from ..exact.scalar import Scalar
 from ..running.size_limits import check_size
-from ..sage_types import Ball, Element, Floats
+from ..sage_types import Ball, Element, Floats, Integers
 from .model import Index, Model
 
 BITS = 64  # enough for a double, and unlike one, such a number cannot overflow
@@ -27,7 +28,7 @@ def times_root(x: Scalar, square: Scalar) -> complex:
 
 
 def squared_length(model: Model, index: Index) -> Element:
-    return prod(metric[i] for metric, i in zip(model.metrics, index))
+    return cast(Element, prod(metric[i] for metric, i in zip(model.metrics, index)))
 
 
 def amplitude(model: Model, index: Index) -> complex:
@@ -58,7 +59,9 @@ def in_floats(model: Model) -> tuple[Floats, list[list[Floats]]]:
     return _real_if_so(state), observables
 
 
-def eigenbases(observables: Sequence[Floats], orders: Sequence[int]) -> list[tuple[Floats, Floats]]:
+def eigenbases(
+    observables: Sequence[Floats], orders: Sequence[int]
+) -> list[tuple[Floats, Integers]]:
     """Return for each observable a unitary, and the outcome that each column belongs to."""
     bases = []
     for y, d in zip(observables, orders):

@@ -9,11 +9,12 @@ from sage.rings.rational_field import QQ
 from ..exact.linalg import combination
 from ..exact.scalar import SCALARS, Scalar, root_of_unity
 from ..running.size_limits import check_size
+from ..sage_types import Number
 from ..symbolic.formulas import Parser, check_length
 from ..symbolic.reading import to_scalar
 from .model import Index
 
-Tensor = dict[Index, Scalar]  # a number has the one index ()
+Tensor = dict[Index, Number]  # of scalars; a number has the one index ()
 
 
 class _TensorParser(Parser[Tensor]):
@@ -28,7 +29,9 @@ class _TensorParser(Parser[Tensor]):
 
     def multiply(self, left: Tensor, right: Tensor, sign: str = "") -> Tensor:
         check_size("table_entries", len(left) * len(right), "the number of amplitudes")
-        product = combination((a, {i + j: b for j, b in right.items()}) for i, a in left.items())
+        product: Tensor = combination(
+            (a, {i + j: b for j, b in right.items()}) for i, a in left.items()
+        )
         for index, x in product.items():
             check_size("generators", len(index), "the number of parties")
             check_length(x)

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
@@ -180,7 +181,8 @@ class NumericalRealization(SavedAsPickle):
         require_scenario(self.scenario, polynomial)
         domain, (terms,), _ = to_terms([polynomial], floats=True, least=False)
         zero = np.zeros((len(self.vector),) * 2)
-        return sum((domain.approx(c) * self.word_operator(w) for w, c in terms.items()), zero)
+        parts = (domain.approx(c) * self.word_operator(w) for w, c in terms.items())
+        return cast(Floats, sum(parts, zero))
 
     def value(self, polynomial: BellPolynomial | str | None = None) -> Number:
         """Return the expectation of a polynomial; by default, of the one that was maximised."""

@@ -12,7 +12,7 @@ from sage.modules.free_module_element import vector
 from sage.rings.qqbar import AA, QQbar
 from sage.symbolic.ring import SR
 
-from ..algebra.bell_algebra import BellAlgebra, from_terms
+from ..algebra.bell_algebra import Algebra, BellAlgebra, from_terms
 from ..algebra.element import BellPolynomial
 from ..algebra.levels import Level, level_words, require_scenario
 from ..algebra.scenario import Scenario, Word
@@ -379,7 +379,7 @@ def sage_matrix(domain: Domain, array: Exact) -> Matrix:
     return matrix(AA if domain.is_real else QQbar, *array.shape, [entries[x] for x in array.flat])
 
 
-def _algebra_of(level: Level) -> BellAlgebra | None:
+def _algebra_of(level: Level) -> Algebra | None:
     monomials: Iterable[object] = level if isinstance(level, (list, tuple)) else ()
     return next((m.parent() for m in monomials if isinstance(m, BellPolynomial)), None)
 

@@ -109,7 +109,7 @@ def climbs(
 ) -> Iterator[NumericalRealization]:
     """Yield local optima from random starts, without end."""
     for start in count():
-        bases = [
+        bases: list[list[Basis]] = [
             [
                 (random_unitary(random, size, real), random.permutation(max(size, d))[:size] % d)
                 for d in orders

@@ -24,7 +24,7 @@ from ..quantum.numerical import NumericalRealization
 from ..quantum.realization import Realization, sage_matrix
 from ..running.files import FilePath
 from ..running.saving import is_pickle_name, save_pickle
-from ..sage_types import Element, Exact, Floats, Matrix, Number, SageObject
+from ..sage_types import Exact, Floats, Matrix, Number, SageObject
 from ..symbolic.display import public
 from ..symbolic.reading import to_scalar
 from .certificate import certificate_of
@@ -136,7 +136,7 @@ class Robustness(SageObject):
             domain, self._extracted(domain, lambda w: domain.convert(model.moment(w), model.domain))
         )
 
-    def _extracted(self, domain: Domain, moment: Callable[[Word], Element]) -> Exact:
+    def _extracted(self, domain: Domain, moment: Callable[[Word], Number]) -> Exact:
         """Return the entries ``<T_A[j_A, i_A] T_B[j_B, i_B] ...> m_J``, one party at a time."""
         r, transfers = self.fidelity_bound.target, self.fidelity_bound.transfers()
         supports = [

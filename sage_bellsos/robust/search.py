@@ -68,7 +68,7 @@ class _Search:
         self.symmetry = symmetry_of(proof, self.target)
         self.enough = least_slope(proof, self.target) * (1 + STALLED)
         self.models = [self.target]
-        self.frames = [[np.eye(d) for d in self.target.dimensions]]
+        self.frames: list[list[Floats]] = [[np.eye(d) for d in self.target.dimensions]]
         if conjugation:
             frames, self.symmetry = conjugate_frames(self.target, self.symmetry)
             self.models.append(self.target.conjugate())

@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from concurrent.futures import TimeoutError as NotYet
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 from uuid import uuid4
 
 from ..errors import CertificateNotFound, VerificationError
@@ -44,7 +44,7 @@ def run_all(
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    results: dict[int, Any] = {}
+    results: dict[int, Result] = {}
     futures: list[Future] = []
     batch = uuid4()
     try:
@@ -60,7 +60,7 @@ def run_all(
             progress.update(f"0 of {len(inputs)}")
             with closing(finished), whole_or_nothing():
                 for i, result in finished:
-                    results[i] = result
+                    results[i] = cast(Result, result)
                     progress.update(f"{len(results)} of {len(inputs)}")
     except KeyboardInterrupt as interrupt:
         if is_for_caller(interrupt):
@@ -68,7 +68,7 @@ def run_all(
         for i, future in enumerate(futures):
             if i not in results and future.done():
                 try:
-                    results[i] = unpack(future.result())
+                    results[i] = cast(Result, unpack(future.result()))
                 except VerificationError:
                     raise
                 except (Exception, KeyboardInterrupt):  # the same Ctrl-C may have ended it

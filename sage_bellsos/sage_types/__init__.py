@@ -1,11 +1,12 @@
 """Types for Sage's objects, which carry no type information, and for numpy's arrays."""
 
-from .arrays import Exact, Floats, Integers
+from .arrays import Array, Exact, Floats, Integers
 from .base_classes import (
     AlgebraicBase,
     AlgebraicNumber,
     AlgebraicReal,
     ConstructionFunctor,
+    DomainElement,
     Field,
     FieldElement,
     Parent,
@@ -20,6 +21,7 @@ from .values import (
     Graphics,
     Group,
     Matrix,
+    MaybeNone,
     Number,
     Polynomial,
     Rational,
@@ -31,8 +33,10 @@ __all__ = [
     "AlgebraicBase",
     "AlgebraicNumber",
     "AlgebraicReal",
+    "Array",
     "Ball",
     "ConstructionFunctor",
+    "DomainElement",
     "Element",
     "Exact",
     "Expression",
@@ -43,6 +47,7 @@ __all__ = [
     "Group",
     "Integers",
     "Matrix",
+    "MaybeNone",
     "Number",
     "Parent",
     "Polynomial",

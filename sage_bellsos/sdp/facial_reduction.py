@@ -48,7 +48,9 @@ class _Face:
         if solution.status != "optimal":
             return solution
         inner = iter(solution.duals)
-        duals = [v @ next(inner) @ v.conj().T if v.size else v @ v.conj().T for v in self.ranges]
+        duals: list[Floats] = [
+            v @ next(inner) @ v.conj().T if v.size else v @ v.conj().T for v in self.ranges
+        ]
         error = max(solution.error, self.error)
         lifted = replace(solution, x=self.basis @ solution.x, duals=duals, error=error)
         return FaceSolution(**vars(lifted))

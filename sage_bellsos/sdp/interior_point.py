@@ -22,6 +22,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
+from typing import cast
 
 import numpy as np
 import scipy
@@ -284,8 +285,8 @@ class _Iterate:
         for is_corrector in (True,) if is_centring else (False, True):
             pushed = self.pull_back([q + eta * r for q, r in zip(sums, self.rz)])
             x0, y0 = solve(pushed - eta * self.rx, eta * self.ry)
-            dtau = (eta * self.rt + product / tau + c @ x0 + b @ y0) / (
-                kappa / tau - c @ x1 - b @ y1
+            dtau = cast(float, eta * self.rt + product / tau + c @ x0 + b @ y0) / cast(
+                float, kappa / tau - c @ x1 - b @ y1
             )
             dx, dy, dkappa = x0 + dtau * x1, y0 + dtau * y1, (product - kappa * dtau) / tau
             ds = [cone.apply(dx) - eta * r for cone, r in zip(cones, self.rz)]

@@ -8,7 +8,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from ..algebra.bell_algebra import BellAlgebra
+from ..algebra.bell_algebra import Algebra
 from ..algebra.scenario import LocalWord, Scenario, Word, local_adjoint, local_product
 from ..algebra.terms import Terms
 from ..exact.domain import Domain
@@ -46,6 +46,7 @@ class MomentMatrix:
 
     def __init__(self, scenario: Scenario, words: Sequence[Word]) -> None:
         self.scenario, self.words = scenario, list(words)
+        self.index: Integers
         self.index, self.count = np.zeros((len(words),) * 2, dtype=np.int64), 1
         tables: dict[tuple[tuple[int, ...], tuple[LocalWord, ...]], tuple[Integers, int]] = {}
         for party, orders in enumerate(scenario.outcomes):
@@ -91,7 +92,7 @@ class MomentMatrix:
                 return int(self.index[self._place[left], j])
         return None
 
-    def coefficients(self, algebra: BellAlgebra, domain: Domain, terms: Terms) -> Floats:
+    def coefficients(self, algebra: Algebra, domain: Domain, terms: Terms) -> Floats:
         """Return a polynomial's coefficients in floating point, by moment number."""
         values = np.zeros(self.count, dtype=complex)
         for word, c in terms.items():

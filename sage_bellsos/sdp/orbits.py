@@ -82,7 +82,7 @@ class Orbits:
         kinds = np.concatenate([np.maximum(mirror, 0), np.full(len(free), self.order)])
         return np.concatenate([entries, free]), vectors, kinds, int(width.sum())
 
-    def values(self, omega: Sequence[Element] | Floats, imaginary: Element) -> Exact:
+    def values(self, omega: Sequence[Element] | Floats, imaginary: Element | complex) -> Exact:
         """Return the values that go with :attr:`basis`, given the roots of unity and a unit."""
         order = self.order
         units = [(omega[0], omega[0]), *((1 + omega[k], 1 + omega[-k]) for k in range(1, order))]

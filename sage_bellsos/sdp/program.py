@@ -119,6 +119,7 @@ class SparseBlock:
     @cached_property
     def _batches(self) -> list[tuple[Integers, Integers, Integers, Floats]]:
         """Variables with equally many entries, with those entries' rows, columns and values."""
+        batches: list[tuple[Integers, Integers, Integers, Floats]]
         counts, batches = np.diff(self.entries.indptr), []
         for count in np.unique(counts):
             variables = np.flatnonzero(counts == count)

@@ -100,7 +100,7 @@ def solve(
         return Solution("infeasible")
     program = reduced
     count = len(program.objective)
-    kept = np.arange(count)
+    kept: Integers = np.arange(count)
     if not independent:
         gram = interior_point.schur_matrix(program) + program.equalities.T @ program.equalities
         kept, bounded = _independent(gram, program.objective)

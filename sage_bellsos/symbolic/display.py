@@ -19,7 +19,7 @@ from ..exact.number_domain import RATIONALS, NumberDomain
 from ..exact.radicals import radicals
 from ..exact.recognition import precise
 from ..exact.scalar import FLOATS, Scalar
-from ..pickles import Reduced, reduced, restores
+from ..pickles import reduced, restores
 from ..running.interrupts import uninterrupted
 from ..running.size_limits import check_size
 from ..sage_types import (
@@ -85,7 +85,7 @@ class _ClosedForm(AlgebraicBase):
         plain._value = self._value
         return plain
 
-    def __reduce__(self) -> Reduced:
+    def __reduce__(self) -> str | tuple[object, ...]:
         return self._plain().__reduce__() if self.scalar is None else reduced("number", self.scalar)
 
 
@@ -193,7 +193,7 @@ def _decimal(x: Ball, significant: int, as_latex: bool, mark: str = "") -> str:
     return mantissa + mark + (rf" \cdot 10^{{{int(exponent)}}}" if as_latex else f"e{exponent}")
 
 
-def _value(scalar: Scalar) -> Ball:
+def _value(scalar: Scalar) -> Ball | Element:
     return scalar.value if scalar.domain is FLOATS else precise(scalar.domain, scalar.value, 64)
 
 

@@ -21,7 +21,7 @@ from ..exact.domain import Domain
 from ..exact.number_domain import NumberDomain
 from ..exact.roots import GOOD_BITS, precisions
 from ..pickles import Reduced, reduced, restores
-from ..sage_types import Ball, Element, Polynomial, Rational
+from ..sage_types import Ball, Element, MaybeNone, Polynomial, Rational
 
 PLAIN, ANGLE, PI_ANGLE = "plain", "angle", "pi*angle"
 PI, ONE = "(pi)", "(1)"  # not identifiers, so no symbol has these names
@@ -59,7 +59,7 @@ class FunctionDomain:
         constant = self.constant(x)
         return None if constant is None else self.constants.rational(constant)
 
-    def constant(self, x: Element) -> Element:
+    def constant(self, x: Element) -> Element | MaybeNone:
         """Return ``x`` as an element of the number field, or ``None``."""
         top, bottom = x.numerator(), x.denominator()
         if top.is_constant() and bottom.is_constant():
@@ -75,7 +75,7 @@ class FunctionDomain:
         lead = x.denominator().lc()
         return self.fraction(x.numerator() / lead, x.denominator() / lead)
 
-    def root_of_unity(self, order: int) -> Element:
+    def root_of_unity(self, order: int) -> Element | MaybeNone:
         root = self.constants.root_of_unity(order)
         return None if root is None else self.field(root)
 
@@ -155,7 +155,7 @@ class FunctionDomain:
         """Enclose the value of ``x`` where the symbols take the given rational values."""
         balls = ComplexBallField(bits)
         known = {PI: balls.pi(), ONE: balls.one(), **(point or {})}
-        inputs: list[Ball] = []
+        inputs: list[Ball | None] = []
         for v in self.variables:
             if v.symbol not in known:
                 inputs.append(None)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cache
 from math import prod
+from typing import TypeVar
 
 from sage.categories.fields import Fields
 from sage.rings.rational_field import QQ
@@ -21,13 +22,15 @@ from ..exact.linalg import combination
 from ..exact.scalar import Scalar, common_domain
 from ..pickles import Reduced, reduced, restores
 from ..running.size_limits import check_size
-from ..sage_types import Ball, Element, Field, FieldElement, Rational
+from ..sage_types import Ball, DomainElement, Element, Field, Rational
 from .function_domain import FunctionDomain, approximation, sign_of
 
+Item = TypeVar("Item")
 
-class _Root(FieldElement):
+
+class _Root(DomainElement):
     def __init__(self, field: _RootField, parts: Mapping[int, Element]) -> None:
-        FieldElement.__init__(self, field)
+        DomainElement.__init__(self, field)
         self.domain, self.parts = field.domain, {m: c for m, c in parts.items() if c}
 
     def __reduce__(self) -> Reduced:
@@ -74,7 +77,7 @@ class _RootField(Field):
         self.domain = domain
         Field.__init__(self, QQ, category=Fields())
 
-    def _element_constructor_(self, x: Element = 0) -> _Root:
+    def _element_constructor_(self, x: Element | int = 0) -> _Root:
         return _Root(self, {0: self.domain.base.field(x)})
 
     def _coerce_map_from_(self, other: object) -> bool:
@@ -86,6 +89,8 @@ class _RootField(Field):
 
 class RootDomain:
     generality = 2
+    zero: Element
+    one: Element
 
     def __init__(self, base: FunctionDomain, radicands: tuple[Scalar, ...]) -> None:
         check_size("field_degree", 2 ** len(radicands), "the degree of the square roots of symbols")
@@ -108,7 +113,7 @@ class RootDomain:
         return reduced("root field", self.base, self.radicands)
 
     @staticmethod
-    def chosen(mask: int, values: Sequence[Element]) -> list[Element]:
+    def chosen(mask: int, values: Sequence[Item]) -> list[Item]:
         return [x for i, x in enumerate(values) if mask >> i & 1]
 
     def element(self, parts: Mapping[int, Element]) -> _Root:

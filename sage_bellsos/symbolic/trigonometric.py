@@ -84,7 +84,7 @@ class _Product:
         for f, power in _mirrors_merged(self.domain, factor(self.domain, rest, whole_waves=True)):
             self._include_sum(f, power * exponent)
 
-    def _shift(self, powers: Sequence[Rational], times: Rational) -> None:
+    def _shift(self, powers: Sequence[Rational | int], times: Rational | int) -> None:
         self.powers = [p + times * q for p, q in zip(self.powers, powers)]
 
     def _include_sines(self, rest: Polynomial, f: Polynomial, exponent: int) -> Polynomial:
@@ -110,7 +110,7 @@ class _Product:
         return rest / rest.lc()
 
     def _waves(
-        self, f: Polynomial, centre: list[Rational], groups: list[list[int]]
+        self, f: Polynomial, centre: list[Rational | int], groups: list[list[int]]
     ) -> dict[Wave, Scalar]:
         """Expand in products with one sine or cosine for each group of angles."""
         domain, i = self.domain, root_of_unity(1, 4)
@@ -148,7 +148,7 @@ class _Product:
         self._shift(centre, exponent)
 
 
-def _leading(entries: Sequence[Rational]) -> Rational:
+def _leading(entries: Sequence[Rational | int]) -> Rational | int:
     return next((e for e in reversed(entries) if e), 0)
 
 

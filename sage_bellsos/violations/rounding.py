@@ -8,6 +8,7 @@ is otherwise rounded to Gaussian rationals, as coarsely as the figure allows.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -65,7 +66,7 @@ def _standardised(search: SettingSearch, best: Candidate) -> Candidate:
     return best
 
 
-def _recognised(numerical: Projectors, field: Domain) -> Projectors:
+def _recognised(numerical: Mapping[Place, list[Floats]], field: Domain) -> Projectors:
     exact = {}
     for place, projectors in numerical.items():
         found = nearby.simple_projectors(projectors, RECOGNISED, nearby.COINCIDENCE)

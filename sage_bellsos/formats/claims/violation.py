@@ -15,10 +15,11 @@ from ...exact.linalg import array_of
 from ...exact.scalar import Scalar
 from ...kernel.claim import Claim
 from ...kernel.detection import Detectors
-from ...kernel.polytope import Mixture, shape_of
+from ...kernel.polytope import shape_of
 from ...kernel.strategies import Strategy
 from ...kernel.violation import ViolationProof
 from ...quantum.model import Model
+from ...sage_types import Element
 from ...symbolic.display import digits, text, with_decimal
 from ..decoding import Decoder, read_fields, read_fraction, read_index, read_list
 from ..encoding import Encoder
@@ -84,7 +85,9 @@ def _read_strategy(value: object, scenario: Scenario) -> Strategy:
     )
 
 
-def _read_mixture(value: object, seen: Scenario, decoder: Decoder, length: int = 0) -> Mixture:
+def _read_mixture(
+    value: object, seen: Scenario, decoder: Decoder, length: int = 0
+) -> list[tuple[list[Element], Strategy]]:
     """Each weight comes as a list of numbers: its ``length`` coefficients, or else itself."""
     pairs = [
         read_list(pair, "a weight and a strategy", 2) for pair in read_list(value, "a mixture")

@@ -11,12 +11,12 @@ from ...exact.floats import ROUNDINGS, simple_value, spacing, typed_decimal
 from ...exact.linalg import array_of
 from ...exact.scalar import FLOATS, Scalar
 from ...running.size_limits import check_size
-from ...sage_types import Exact, Floats
+from ...sage_types import Exact, Floats, Number
 from ...symbolic.reading import exact, to_scalar
 from .foreign import foreign, is_pauli_list
 
 
-def parts_of(data: Any) -> list[object] | None:
+def parts_of(data: Any) -> list[Number] | None:
     """Return the rows or entries of anything like an array, or ``None`` for a single number."""
     if isinstance(data, (list, tuple, range)) or hasattr(data, "is_dense") or is_pauli_list(data):
         return list(data)
@@ -39,6 +39,7 @@ def labelled_entries(data: Any) -> dict[object, object] | None:
 
 def as_array(data: object, where: str) -> Exact:
     """Return an object array of the entries as they were given."""
+    level: list[Number]
     level, shape = [data], []
     while level and any(split := [parts_of(x) for x in level]):
         lengths = {None if parts is None else len(parts) for parts in split}

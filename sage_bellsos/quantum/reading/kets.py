@@ -18,7 +18,7 @@ from ...exact.scalar import FLOATS, Scalar
 from ...exact.small_fields import small_field
 from ...running.arguments import integer
 from ...running.size_limits import limits
-from ...sage_types import Exact, Floats
+from ...sage_types import Exact, Floats, Number
 from ..model import Index
 from ..notation import read_ket_text
 from .arrays import as_array, exact_entries, floats_of, labelled_entries, parts_of, scalar_at
@@ -39,7 +39,7 @@ class Ket(NamedTuple):
     """The amplitudes as they were given; those left out are zero."""
 
     dimensions: tuple[int, ...]
-    entries: dict[Index, object]
+    entries: dict[Index, Number]
 
 
 class Density(NamedTuple):
@@ -93,7 +93,7 @@ class Parties(NamedTuple):
         return (base,) * int(rest.exact_log(base))
 
 
-def _sparse_ket(entries: Mapping[object, object], parties: Parties) -> Ket:
+def _sparse_ket(entries: Mapping[object, Number], parties: Parties) -> Ket:
     if not entries:
         raise ValueError("the state is zero")
     indices = []

@@ -48,7 +48,7 @@ def _is_nonnegative(values: Floats) -> bool:
     return bool(not values.imag.any() and (values.real >= 0).all())
 
 
-def _are_ones(sums: Floats) -> bool:
+def _are_ones(sums: Floats | np.floating) -> bool:
     return bool((abs(sums - 1) <= SLACK).all())
 
 

@@ -41,7 +41,7 @@ def _is_small(domain: Domain) -> bool:
     return isinstance(domain, NumberDomain) and domain.degree <= SMALL_FIELD
 
 
-def _gaussian(real: Rational, imaginary: Rational) -> Scalar:
+def _gaussian(real: Rational | int, imaginary: Rational | int) -> Scalar:
     return real + imaginary * root_of_unity(1, 4) if imaginary else to_scalar(real)
 
 

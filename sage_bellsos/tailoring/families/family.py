@@ -148,8 +148,8 @@ def _lifted(model: Model, pattern: Pattern) -> tuple[FunctionDomain, dict[int, V
     ]
     domain, values = unify_least(entries, [pattern.domain.shrink(units)[0]])
     if not isinstance(domain, FunctionDomain):
-        domain, values = common_domain([domain, model.domain]), [Scalar(domain, x) for x in values]
-        values = [domain.convert(x.value, x.domain) for x in values]
+        domain, own = common_domain([domain, model.domain]), [Scalar(domain, x) for x in values]
+        values = [domain.convert(x.value, x.domain) for x in own]
     assert isinstance(domain, FunctionDomain)
     stream = iter(values)
     return domain, {

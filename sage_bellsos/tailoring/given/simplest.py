@@ -11,6 +11,7 @@ candidates without a solver.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from sage.matrix.constructor import matrix
@@ -96,7 +97,7 @@ def simplest_squares(
     cuts: list[Floats] = []  # moments that showed earlier candidates to lie outside the cone
     with Progress("rounding") as progress:
         for weights in _candidates(basis, best, inner, share):
-            if (constant := weights @ basis[:, 0]) <= least:
+            if (constant := cast(float, weights @ basis[:, 0])) <= least:
                 continue
             values = weights @ basis / constant
             if (

@@ -16,6 +16,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...algebra.scenario import Scenario, Word
 from ...algebra.tables import contract, roots_of_unity
@@ -33,7 +34,7 @@ from ...quantum.model import Model
 from ...running.progress import Progress
 from ...running.routes import optional
 from ...running.size_limits import check_size
-from ...sage_types import Element, Floats, Integers
+from ...sage_types import Element, Floats
 from ..given.cutting import Interval
 from ..given.infidelity import INFIDELITY, RivalPoints, allowed_loss
 from ..given.stages import KEPT, SPENT, VIOLATION, make_proof
@@ -211,7 +212,7 @@ class Pairs:
         return ExactSum(domain, list(merged.values()))
 
 
-def _projector(scenario: Scenario, domain: Domain, site: Site, strings: Integers) -> Terms:
+def _projector(scenario: Scenario, domain: Domain, site: Site, strings: NDArray[np.bool_]) -> Terms:
     """Return the sum of the projectors on the marked strings of outcomes."""
     transforms = []
     for d in strings.shape:
@@ -232,7 +233,7 @@ def _site_squares(
 ) -> Iterator[Square]:
     """Outcomes are orthogonal, so those with the same weight and nullifier share one square."""
     present = set(site.groups.ravel().tolist())
-    weights: dict[tuple[int, Items], Element] = defaultdict(int)
+    weights: dict[tuple[int, Items], Element] = defaultdict(int)  # type: ignore[arg-type]
     for (group, atom, _), weight in (pair for pair in used if pair[0].group in present):
         top, bottom = float(weight).as_integer_ratio()
         for w, terms in atom.squares or [(atom.domain.one, {(): atom.domain.one})]:

@@ -23,7 +23,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -246,7 +246,7 @@ class Landscape:
         jacobian = turns.jacobian() @ to_pull.T
         bending = turns.hessian(penalty * self._local.projector_tensor(expression))
         hessian = -bending - jacobian @ response @ jacobian.T
-        shortfall = 1 - expression @ pull / penalty
+        shortfall = 1 - cast(float, expression @ pull) / penalty
         return Quadratic(penalty + value, shortfall, turns, -jacobian @ expression, hessian)
 
     def _stage(self, program: PenalisedProgram, start: Climbed, stage: Stage) -> Climbed:

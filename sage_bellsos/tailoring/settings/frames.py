@@ -11,8 +11,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, product
 from math import prod
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 from sage.matrix.constructor import matrix
 from sage.rings.integer_ring import ZZ
 from sage.rings.rational_field import QQ
@@ -56,7 +58,7 @@ def _tidied(array: Exact) -> Exact:
 
 
 def _unfolded(state: Exact, parties: Sequence[int]) -> Exact:
-    moved = np.moveaxis(state, parties, range(len(parties)))
+    moved = np.moveaxis(cast(NDArray, state), parties, range(len(parties)))
     return moved.reshape(prod(moved.shape[: len(parties)]), -1)
 
 
@@ -238,7 +240,7 @@ def other_real_forms(state: Exact, frames: list[Exact]) -> Iterator[list[Exact]]
     and Y, in which Mermin's inequality lives.
     """
     if state.ndim == 2 and (size := frames[0].shape[1]) > 2:
-        yield from ([np.roll(f, k, axis=1) for f in frames] for k in range(1, size))
+        yield from ([cast(Exact, np.roll(f, k, axis=1)) for f in frames] for k in range(1, size))
     if state.ndim > MOST_QUBITS or any(
         f.shape[1] != 2 or len(set((f.conj() * f).sum(axis=0))) > 1 for f in frames
     ):

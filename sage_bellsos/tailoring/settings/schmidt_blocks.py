@@ -18,12 +18,13 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations, product
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from sage.rings.rational_field import QQ
 from sage.rings.real_mpfr import RealField
 
+from ...algebra.element import BellPolynomial
 from ...algebra.tables import contract
 from ...algebra.terms import to_terms
 from ...errors import CertificateNotFound
@@ -35,13 +36,15 @@ from ...gram.exact_sum import ExactSum
 from ...kernel.proof import Proof
 from ...quantum.realization import Realization
 from ...quantum.schmidt import eigenspaces
-from ...sage_types import Element, Exact, Rational
+from ...sage_types import Exact, Rational
 from ..given.stages import make_proof
 
 HALF = QQ((1, 2))
 AGREEMENT = QQ((1, 8))  # a light weight: a local model loses 1 in each block
 ROUGH_BITS = 6  # of angles and weights, which need be only near the best
 NARROWER = (9, 10, 12, 16, 24)  # eighths of the least cotangent of b/2; the best is chosen
+
+Observable = TypeVar("Observable", Scalar, BellPolynomial)
 
 
 class SchmidtBlock(NamedTuple):
@@ -53,8 +56,8 @@ class SchmidtBlock(NamedTuple):
     sine: Scalar
 
     def squares(
-        self, a0: Element, a1: Element, b0: Element, b1: Element
-    ) -> list[tuple[Scalar, Element]]:
+        self, a0: Observable, a1: Observable, b0: Observable, b1: Observable
+    ) -> list[tuple[Scalar, Observable]]:
         """Each observable is 0 outside the block. They may be polynomials, or numbers."""
         c, s, cosine, sine = self
         z, x = (b0 + b1) / (2 * cosine), (b0 - b1) / (2 * sine)
@@ -162,11 +165,11 @@ def block_proof(state: Exact, frames: Sequence[Exact]) -> Proof:
     realization = Realization(state, [*own, other])
     projector, squares = realization.algebra().projector, []
 
-    def observable(party: int, setting: int, m: int) -> Element:
+    def observable(party: int, setting: int, m: int) -> BellPolynomial:
         return projector(party, setting, m) - projector(party, setting, m + 1)
 
     for m, block in enumerate(blocks):
-        flip = prod(observable(p, 1 + m % 2, m) for p in range(len(own)))
+        flip = cast(BellPolynomial, prod(observable(p, 1 + m % 2, m) for p in range(len(own))))
         bobs = [observable(len(own), 2 * (m % 2) + k, m) for k in (0, 1)]
         each = [block.squares(observable(p, 0, m), flip, *bobs) for p in range(len(own))]
         shared = [(w / len(own), n) for (w, n), *_ in each]
@@ -176,6 +179,6 @@ def block_proof(state: Exact, frames: Sequence[Exact]) -> Proof:
         groups = [range(max(m, 0), min(m + 2, len(bob))) for m in range(-first, len(bob), 2)]
         for group, x, y in product(groups, (0, 1 + first), (2 * first, 2 * first + 1)):
             difference = sum(projector(0, x, a) - projector(1, y, a) for a in group)
-            squares.append((SCALARS(AGREEMENT), difference))
+            squares.append((SCALARS(AGREEMENT), cast(BellPolynomial, difference)))
     domain, terms, weights = to_terms([n for _, n in squares], [w for w, _ in squares])
     return make_proof(realization.model, ExactSum(number_field(domain), list(zip(weights, terms))))
