@@ -161,7 +161,8 @@ class _Splitting:
         vectors = unflattened(domain, mixing * space)
         values = approximate(domain, dense(domain, vectors, len(self.words))).T
         lengths = np.array([sum(abs(c).nbits() for c in row) for row in points])
-        chosen = cheapest_independent(values / np.linalg.norm(values, axis=0), lengths, NEW)
+        with np.errstate(all="ignore"):  # vectors past the range of floats are then not chosen
+            chosen = cheapest_independent(values / np.linalg.norm(values, axis=0), lengths, NEW)
         return [_upright(domain, vectors[i]) for i in chosen]
 
 
@@ -182,4 +183,6 @@ def symmetry_blocks(cone: GramCone) -> list[SymmetryBlock]:
             space = min(splitting.eigenspaces(space, operator), key=lambda part: part.nrows())
         copies = component.nrows() / space.nrows()
         blocks.append(SymmetryBlock(splitting.short_basis(space), copies))
+    if round(sum(len(block.nullifiers) * block.copies for block in blocks)) != len(cone.free):
+        raise CertificateNotFound("floats cannot tell the short nullifiers apart")
     return blocks
