@@ -60,7 +60,6 @@ CASES = {  # the certificate, the degree, and the baseline
     "satwap": (maximum(bell.inequalities.satwap(2, 3)), None, "numerical only"),
     "line-4": (lambda: graph_state(graphs.PathGraph(4)), None, "none"),
     "ring-5": (lambda: graph_state(graphs.CycleGraph(5)), None, "none"),
-    "w-3": (w_state, 3, "none"),
 }
 
 
