@@ -38,8 +38,8 @@ from .stages import (
     make_proof,
 )
 
-SHORT_NUMBER = 22  # bits, as written, of the median entry; past it no sparse squares have existed
-MANY_NULLIFIERS = 40  # with long numbers, dropping words has never taken a third of them
+SHORT_NUMBER = 22  # bits, as written, of the median entry; past it, sparse squares are unlikely
+MANY_NULLIFIERS = 40  # with long numbers and no symmetry, dropping words leaves too many
 FEW_NULLIFIERS = 8  # so few may give short squares, whatever their numbers
 
 

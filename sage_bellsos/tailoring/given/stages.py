@@ -1,4 +1,4 @@
-"""The stages of tailoring at given settings, which ``given_settings.py`` strings together."""
+"""The stages of tailoring at given settings, which ``routes.py`` strings together."""
 
 from __future__ import annotations
 
